@@ -1,4 +1,4 @@
-"""The aggregator: fusion reports in, one estimate record a round out. No I/O, no clock."""
+"""The aggregator: fusion reports in, an estimate a round and events out. No I/O, no clock."""
 
 import logging
 from collections import Counter
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from consumers.rounds import Round, Rounds
+from consumers.selloffs import Selloffs
 from consumers.sequence import STRAY, Sequencer, refuse_future
 from stream.arrays import State
 from stream.broker import Record
@@ -16,6 +17,8 @@ from stream.limits import most_venues
 from stream.messages import End, Open, Report
 from stream.options import names, option
 from stream.settings import Model, duration
+from stream.signals.episodes import Event
+from stream.signals.selloff import Notice
 from stream.spectral import RiskSignals, make_fusion
 from stream.times import MINUTE, format_time
 from stream.topics import check_venue
@@ -26,7 +29,7 @@ EstimateRecord: TypeAlias = dict[str, Any]
 
 TOTALS = (
     *("rounds", "alarms", "messages", "late", "duplicates", "dead_letters"),
-    *("fusion_bytes", "covariance_bytes"),
+    *("fusion_bytes", "covariance_bytes", "selloffs"),
 )
 
 
@@ -48,6 +51,9 @@ class Aggregator:
         self.rounds = Rounds(
             model.round, closing.grace, most_venues(model.k), closing.venues or (), now
         )
+        self.selloffs = Selloffs(self.rounds, model.round, closing.grace)
+        self._events: list[Event] = []
+        self._episode: int | None = None
         self.totals: Counter[str] = Counter(dict.fromkeys(TOTALS, 0))
         self.seen = 0
         self.latest: EstimateRecord | None = None
@@ -86,11 +92,18 @@ class Aggregator:
     def close(self, now: int) -> Iterator[EstimateRecord]:
         """A record for each round that is now over and has an estimate."""
         for closed in self.rounds.close(now):
+            self._note(self.selloffs.through_round(closed.end, closed.estimates))
             if record := self._fuse(closed):
                 self.totals["rounds"] += 1
                 self.totals["alarms"] += bool(record["alarm"])
                 self.latest = record
                 yield record
+        self._note(self.selloffs.release(now))
+
+    def take_events(self) -> list[Event]:
+        """The events that `close` has come upon since this was last called."""
+        events, self._events = self._events, []
+        return events
 
     def skip_to(self, offset: int) -> None:
         """Go on from `offset`, taking whatever was lost before it for silence."""
@@ -106,20 +119,33 @@ class Aggregator:
             "rounds": self.rounds.snapshot(),
             "fusion": self._fusion.snapshot(),
             "signals": self._signals.snapshot(),
+            "selloffs": self.selloffs.snapshot(),
         }
 
     def restore(self, state: State, now: int) -> None:
         """The caller must then read from `state["offset"]` to `seen` before closing a round."""
-        self.seen, self.totals = state["seen"], Counter(state["totals"])
+        self.seen, self.totals = state["seen"], Counter(dict.fromkeys(TOTALS, 0) | state["totals"])
         self.rounds.restore(state["rounds"], now)
         self._fusion.restore(state["fusion"])
         self._signals.restore(state["signals"])
+        if "selloffs" in state:
+            self.selloffs.restore(state["selloffs"], now)
+            self._episode = (self.selloffs.latest or {}).get("episode")
+
+    def _note(self, events: list[Event]) -> None:
+        self._events += events
+        for event in events:
+            self.totals["selloffs"] += event["episode"] != self._episode
+            self._episode = event["episode"]
 
     def _handle(self, record: Record, again: bool, now: int) -> list[Record]:
         match message := decode_for_aggregator(record.value, self._k):
             case Report():
                 refuse_future(message.end, now)
                 return self._report(message, record, again, now)
+            case Notice() if not again:
+                refuse_future(message.time, now)
+                self.totals["duplicates"] += not self.selloffs.offer(message, now)
             case Open() if not again:
                 refuse_future(message.start, now)
                 self.rounds.open(message, now)

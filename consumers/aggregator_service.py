@@ -3,8 +3,8 @@
 Each turn of its loop:
 
 1. gives the aggregator the new reports, and takes the rounds that are over;
-2. commits their estimates, any dead letters and a checkpoint, in one transaction;
-3. appends the estimates to the file.
+2. commits their estimates, any events and dead letters and a checkpoint, in one transaction;
+3. appends the estimates and events to their files.
 
 A crash before 2 has published nothing, and one after it is mended by copying the file's missing
 lines from the topic. The broker takes commits from the newest aggregator only.
@@ -14,7 +14,7 @@ import asyncio
 import logging
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import orjson
@@ -29,6 +29,7 @@ from stream.broker import Outgoing, Reader, Record, Writer, scan
 from stream.codec import Fields, decode_context
 from stream.errors import BrokerUnavailableError, FencedError, MessageError
 from stream.service import Run
+from stream.signals.episodes import Event
 from stream.times import SECOND, now
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ class AggregatorService(Consumer):
         self._checkpoints = Checkpoints(self._broker, run.topics.checkpoints().name)
         self._identity = secrets.token_hex(8)
         self._has_led = False
-        self._published = 0
+        self._published = self._published_events = 0
         self._description_due = Every(_DESCRIPTION_SECONDS)
 
     async def serve(self, until_leg: int | None = None, *, stand_by: bool = True) -> None:
@@ -60,7 +61,8 @@ class AggregatorService(Consumer):
                 if not stand_by:
                     raise
                 log.warning("aggregator: another has taken over this run; standing by")
-                self.telemetry.latest, self._has_led = None, False
+                self.telemetry.latest = self.telemetry.selloff = None
+                self._has_led = False
                 self.telemetry.levels.clear()
                 self.telemetry.moments.clear()
                 self.telemetry.levels["leading", ""] = 0
@@ -83,7 +85,7 @@ class AggregatorService(Consumer):
     async def _session(self, until_leg: int | None) -> None:
         broker, topics = self._broker, self._run.topics
         await agree(broker, topics, self._run.model.describe(settings.AGGREGATOR))
-        written = [topics.estimates, topics.dead_letters, topics.checkpoints()]
+        written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
         await broker.create([topics.fusion, topics.context, *written])
         # Opening a writer would fence whoever took over while this one was away.
         state = await self._checkpoints.load() if self._has_led else None
@@ -98,7 +100,7 @@ class AggregatorService(Consumer):
                 self.telemetry.levels["leading", ""] = 1
                 while not self._run.stop.is_set():
                     await self._step(writer, reader)
-                    if until_leg is not None and self.aggregator.rounds.done(until_leg):
+                    if until_leg is not None and self._is_done(until_leg):
                         await self._drain_context(reader)
                         break
                 await self._commit(writer, reader, [], [], final=True)
@@ -106,6 +108,9 @@ class AggregatorService(Consumer):
                 # A transaction that timed out looks the same. The next session tells which.
                 self._has_led = True
                 raise BrokerUnavailableError(str(error)) from error
+
+    def _is_done(self, leg: int) -> bool:
+        return self.aggregator.rounds.done(leg) and not self.aggregator.selloffs.pending
 
     async def _resume(self, reader: Reader) -> None:
         fusion, context = self._run.topics.fusion.name, self._run.topics.context.name
@@ -122,6 +127,7 @@ class AggregatorService(Consumer):
         if not held[context].start <= context_offset <= held[context].stop:
             context_offset = held[context].start
         await self._catch_up_folder(aggregator)
+        await self._catch_up_events(aggregator)
 
         await reader.assign({fusion: offset})
         while reader.positions[fusion] < aggregator.seen:
@@ -146,6 +152,16 @@ class AggregatorService(Consumer):
             self.telemetry.beat()
         self._published = max(number, aggregator.totals["rounds"])
 
+    async def _catch_up_events(self, aggregator: Aggregator) -> None:
+        """The same for events, which are few enough to be read from the first."""
+        number = 0
+        async for record in scan(self._broker, self._run.topics.events.name):
+            if record.key == b"%d" % number:
+                with suppress(MessageError):
+                    self._folder.add_events([Fields.parse(record.value).raw])
+                    number += 1
+        self._published_events = max(number, aggregator.selloffs.count)
+
     async def _expect_venues_with_bars(self) -> None:
         topics = self._run.topics
         names = map(topics.venue, await self._broker.topics(topics.bars_prefix))
@@ -167,8 +183,9 @@ class AggregatorService(Consumer):
             closed.append((record, line := orjson.dumps(record)))
             if (size := size + len(line)) > _COMMIT_BYTES:
                 break
-        if closed or letters or self._checkpoint_due():
-            await self._commit(writer, reader, closed, letters)
+        events = aggregator.take_events()
+        if closed or events or letters or self._checkpoint_due():
+            await self._commit(writer, reader, closed, letters, events)
         if closed and reports:
             self._note_latency(reports[-1])
         if self._lag_due():
@@ -182,6 +199,7 @@ class AggregatorService(Consumer):
         reader: Reader,
         closed: list[tuple[EstimateRecord, bytes]],
         letters: list[Outgoing],
+        events: Sequence[Event] = (),
         *,
         final: bool = False,
     ) -> None:
@@ -191,11 +209,15 @@ class AggregatorService(Consumer):
             (n, *c) for n, c in enumerate(closed, rounds - len(closed)) if n >= self._published
         ]
         messages = [Outgoing(topics.estimates.name, line, b"%d" % n) for n, _, line in fresh]
+        numbered = enumerate(events, self.aggregator.selloffs.count - len(events))
+        news = {n: event for n, event in numbered if n >= self._published_events}
+        messages += [Outgoing(topics.events.name, orjson.dumps(news[n]), b"%d" % n) for n in news]
         if self._broker.durable:
             ours = {"leader": self._identity, "context": reader.positions[topics.context.name]}
             messages += self._checkpoints.messages(self.aggregator.snapshot() | ours)
         await writer.commit(messages + letters)
         self._folder.add_estimates((record["time"], line) for _, record, line in fresh)
+        self._folder.add_events(news.values())
         if final or self._description_due():
             self._folder.describe(totals=self.aggregator.totals, split=self.aggregator.split)
         self.telemetry.mark("checkpoint")
@@ -225,7 +247,7 @@ class AggregatorService(Consumer):
 
     def _update_telemetry(self) -> None:
         telemetry, aggregator = self.telemetry, self.aggregator
-        telemetry.latest = aggregator.latest
+        telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.selloffs.latest
         for name, total in aggregator.totals.items():
             telemetry.counts[name, ""] = total
         for name, venue in aggregator.rounds.venues.items():

@@ -1,7 +1,7 @@
-"""One venue's node: bar batches in, a report of O(k) numbers a round out. No I/O, no clock.
+"""One venue's node: bar batches in, a report of O(k) numbers a round and sell-off notices out.
 
-It is deterministic, so a node that resumes from a checkpoint sends the same reports again,
-and the aggregator drops them.
+It has no I/O and no clock, so a node that resumes from a checkpoint sends the same messages
+again, and the aggregator drops them.
 """
 
 from collections import Counter
@@ -20,6 +20,7 @@ from stream.errors import MessageError
 from stream.messages import Context, End, ForAggregator, Open, Report
 from stream.rows import RowMaker, Rows, positions
 from stream.settings import Model
+from stream.signals.selloff import Notice, SelloffDetector
 from stream.spectral import Tracker, make_tracker
 from stream.times import DAY
 
@@ -56,6 +57,7 @@ class Node:
         self._model, self._private = model, private
         self._sequencer: Sequencer[Bars | Rows] = Sequencer()
         self._maker = RowMaker(model.rules)
+        self._detector = SelloffDetector(venue, model.selloff_rules)
         self._opened = False
         self._reported: int | None = None
         self._batch: _Batch | None = None
@@ -90,6 +92,7 @@ class Node:
             "opened": self._opened,
             "reported": self._reported,
             "maker": self._maker.snapshot(),
+            "selloffs": self._detector.snapshot(),
             "batch": batch and [batch.end, batch.symbols, batch.market, batch.values],
             "symbols": self._symbols,
             "tracker": self._tracker and self._tracker.snapshot(),
@@ -99,6 +102,8 @@ class Node:
         self.seen, self._sequencer = state["seen"], Sequencer(state["cursor"])
         self._opened, self._reported = state["opened"], state["reported"]
         self._maker.restore(state["maker"])
+        if "selloffs" in state:
+            self._detector.restore(state["selloffs"])
         if state["batch"]:
             end, symbols, *arrays = state["batch"]
             self._batch = _Batch(end, tuple(symbols), *arrays)
@@ -109,6 +114,10 @@ class Node:
         message = decode_for_node(record.value)
         if isinstance(message, Open | End):
             self._pass_on(message, now)
+            return
+        if isinstance(message, Notice):
+            refuse_future(message.time, now)
+            self._announce([message])
             return
         refuse_future(message.end, now)
         if isinstance(message, Bars):
@@ -139,6 +148,9 @@ class Node:
     def _take(self, batch: Bars | Rows) -> None:
         if self._reported is None:
             self._reported = self._floor(batch.start)
+        if isinstance(batch, Bars):
+            # A notice goes before the report of its round, which tells that none is still to come.
+            self._announce(self._detector.push(batch))
         for rows in self._maker.push(batch) if isinstance(batch, Bars) else [batch]:
             ends = rows.times + (self._model.round - rows.times % self._model.round)
             cuts = ((ends[1:] != ends[:-1]).nonzero()[0] + 1).tolist()
@@ -150,6 +162,9 @@ class Node:
         if (through := self._floor(batch.end)) > self._reported:
             self._output.fusion.append(Report(self.venue, self._reported, through, None))
             self._reported = through
+
+    def _announce(self, notices: list[Notice]) -> None:
+        self._output.fusion += [replace(n, worst={}) if self._private else n for n in notices]
 
     def _gather(self, batch: _Batch) -> None:
         """Add to the round under way, which may have come in several messages."""

@@ -42,7 +42,7 @@ class Privacy:
     """What leaves a venue"""
 
     private: tuple[str, ...] | None = option(
-        None, names, "VENUE,...", "these venues, or `all`, send no loadings or mean returns"
+        None, names, "VENUE,...", "these venues, or `all`, send no assets' names or mean returns"
     )
 
     def covers(self, venue: str) -> bool:

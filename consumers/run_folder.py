@@ -1,4 +1,4 @@
-"""A run's folder: `estimates.jsonl`, `context.jsonl` and `run.json`. One process writes it."""
+"""A run's folder: its estimates, events, context and `run.json`. One process writes it."""
 
 import fcntl
 import os
@@ -15,6 +15,7 @@ from stream.codec import VERSION
 from stream.errors import DataError, SettingsError
 
 ESTIMATES = "estimates.jsonl"
+EVENTS = "events.jsonl"
 CONTEXT = "context.jsonl"
 DESCRIPTION = "run.json"
 REPORT = "report.html"
@@ -62,6 +63,7 @@ class RunFolder:
         self._made = False
         self._last = self._confirmed = ""
         self._checksums: dict[str, int] = {}
+        self._known_events: set[str] = set()
 
     def __enter__(self) -> Self:
         if self.path.exists() and not self.path.is_dir():
@@ -80,6 +82,9 @@ class RunFolder:
                 self._resume()
             self._context = stack.enter_context((self.path / CONTEXT).open("a+b"))
             _drop_torn_line(self._context)
+            self._events = stack.enter_context((self.path / EVENTS).open("a+b"))
+            _drop_torn_line(self._events)
+            self._known_events = set(map(_identity, read_lines(self.path / EVENTS)))
             self.describe(stopped=False)
             self._files = stack.pop_all()
         return self
@@ -92,7 +97,7 @@ class RunFolder:
     def discard_if_empty(self) -> None:
         """Remove a folder that was made for a run which came to nothing."""
         if self._made and not self.count:
-            for name in (ESTIMATES, CONTEXT, DESCRIPTION, TRUTH):
+            for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION, TRUTH):
                 (self.path / name).unlink(missing_ok=True)
             with suppress(OSError):
                 self.path.rmdir()
@@ -114,6 +119,12 @@ class RunFolder:
         _append(self._estimates, lines)
         self.count += len(lines)
 
+    def add_events(self, events: Iterable[Mapping[str, Any]]) -> None:
+        """Append those of `events` that the file does not have."""
+        new = {name: e for e in events if (name := _identity(e)) not in self._known_events}
+        _append(self._events, [orjson.dumps(event) for event in new.values()])
+        self._known_events.update(new)
+
     def add_context(self, lines: list[bytes]) -> None:
         _append(self._context, lines)
 
@@ -132,7 +143,7 @@ class RunFolder:
     def _clear(self) -> None:
         ours = self._overwrite or (self.path / DESCRIPTION).exists()
         self._estimates.truncate(0)
-        for name in (CONTEXT, REPORT, TRUTH) if ours else ():
+        for name in (EVENTS, CONTEXT, REPORT, TRUTH) if ours else ():
             (self.path / name).unlink(missing_ok=True)
 
     def _resume(self) -> None:
@@ -151,6 +162,10 @@ class RunFolder:
             record = _parse(line, f"{self.path / ESTIMATES} line {self.count}")
             self._last = str(record.get("time", ""))
             self._checksums[self._last] = zlib.crc32(line[:-1])
+
+
+def _identity(event: Mapping[str, Any]) -> str:
+    return f"{event.get('episode')} {event.get('level')}"
 
 
 def _append(file: BinaryIO, lines: list[bytes]) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 from producers.split import deal, venue_names
 from stream.bars import Bars
 from stream.broker import Outgoing
-from stream.codec import Fields, document, encode_batch
+from stream.codec import Fields, document, encode, encode_batch
 from stream.errors import SettingsError
 from stream.rows import RowMaker, Rows
 from stream.settings import Model
+from stream.signals.selloff import SelloffDetector
 from stream.times import format_time
 from stream.topics import Topics
 
@@ -51,6 +52,8 @@ class Lane:
         self.progress = Progress(name)
         self.cursor = 0
         self._model, self._topics = model, topics
+        # A node that is dealt some of the rows cannot see a drawdown.
+        self._detector = SelloffDetector(name, model.selloff_rules) if split else None
 
     def recognise(self, first: Bars) -> None:
         """Refuse a history that overlaps what was published and starts differently."""
@@ -75,7 +78,10 @@ class Lane:
         batches: list[Bars] | list[Rows] = self.maker.push(bars) if self.maker else [bars]
         through = self.progress.through
         fresh = [batch.between(through, batch.end) for batch in batches if batch.end > through]
-        return [message for batch in fresh for message in self._encode(batch)]
+        messages = [message for batch in fresh for message in self._encode(batch)]
+        notices = self._detector.push(bars) if self._detector else []
+        first = self._topics.bars(self.venues[0]).name
+        return [Outgoing(first, encode(n)) for n in notices if n.time > through] + messages
 
     def published(self) -> None:
         """Note that the broker has all the messages so far."""

@@ -1,7 +1,8 @@
 """What the roles say to one another. Times are event times, in milliseconds.
 
 A venue's bars topic carries `Open`, then `Bars` (or `Rows`, when a source is split), then `End`.
-Its node passes `Open` and `End` on to the fusion topic, with a `Report` for each round between.
+Its node passes `Open` and `End` on to the fusion topic, with a `Report` for each round between
+and a `Notice` whenever its sell-off level changes. A split source's notices come from its producer.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import TypeAlias
 
 from stream.bars import Bars
 from stream.rows import Rows
+from stream.signals.selloff import Notice
 from stream.spectral import LocalEstimate
 
 
@@ -63,5 +65,5 @@ class Context:
     rounds: list[tuple[int, float, dict[str, float]]]
 
 
-ForNode: TypeAlias = Open | Bars | Rows | End
-ForAggregator: TypeAlias = Open | Report | End
+ForNode: TypeAlias = Open | Bars | Rows | Notice | End
+ForAggregator: TypeAlias = Open | Report | Notice | End

@@ -63,6 +63,18 @@ def positive(high: float = math.inf) -> Callable[[str], float]:
     return parse
 
 
+def percentage(text: str) -> float:
+    """Read `4%` or `0.04`. A bare `4` is refused, not guessed at."""
+    number = text.strip().removesuffix("%")
+    try:
+        value = round(float(number) / (100 if number != text.strip() else 1), 12)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < 1:
+        raise ValueError("expected a share between 0 and 100%, such as 4% or 0.04")
+    return value
+
+
 def choice(*choices: str) -> Callable[[str], str]:
     def parse(text: str) -> str:
         if (word := text.strip().lower()) not in choices:

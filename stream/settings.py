@@ -7,14 +7,17 @@ from pathlib import Path
 
 from stream import spectral
 from stream.errors import SettingsError
-from stream.options import choice, integer, option, positive, switch
+from stream.options import choice, integer, option, percentage, positive, switch
 from stream.rows import RowRules
+from stream.signals.selloff import SelloffRules
 from stream.times import SECOND, format_duration, parse_duration
 
 _RULES = RowRules()
+_SELLOFFS = SelloffRules()
 
 SCALING = ("round", "warmup", "half_life", "silence")
-NODE = (*SCALING, "k", "method", "alpha", "seed")
+SELLOFFS = ("fall", "fall_deviations")
+NODE = (*SCALING, "k", "method", "alpha", "seed", *SELLOFFS)
 AGGREGATOR = (
     *("round", "k", "method", "weights"),
     *("threshold", "stress_window", "shift_short", "shift_long"),
@@ -63,6 +66,12 @@ class Model:
     stress_window: int = duration(spectral.STRESS_WINDOW, "span of the median that stress is over")
     shift_short: int = duration(spectral.SHIFT_SHORT, "the shift's short window")
     shift_long: int = duration(spectral.SHIFT_LONG, "the shift's long window")
+    fall: float = option(
+        _SELLOFFS.fall, percentage, "SHARE", "a drawdown that is a sell-off (default 0.04)"
+    )
+    fall_deviations: float = option(
+        _SELLOFFS.deviations, positive(), "X", "or one of this many usual moves (default 6)"
+    )
 
     def __post_init__(self) -> None:
         if self.round % SECOND:
@@ -73,6 +82,10 @@ class Model:
     @property
     def rules(self) -> RowRules:
         return RowRules(self.round, self.warmup, self.half_life, self.silence)
+
+    @property
+    def selloff_rules(self) -> SelloffRules:
+        return SelloffRules(self.fall, self.fall_deviations)
 
     @property
     def alarm_above(self) -> float:

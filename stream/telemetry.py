@@ -23,6 +23,7 @@ class Telemetry:
     notes: dict[str, Mapping[str, int]] = field(default_factory=dict)
     latest: Mapping[str, Any] | None = None
     outage: str | None = None
+    selloff: Mapping[str, Any] | None = None
     _due: float = field(default_factory=lambda: time.monotonic() + _PATIENCE_SECONDS)
 
     def mark(self, name: str, venue: str = "") -> None:

@@ -65,6 +65,10 @@ class Topics:
         return Topic(self.name("estimates"), Keep.ALL)
 
     @property
+    def events(self) -> Topic:
+        return Topic(self.name("events"), Keep.ALL)
+
+    @property
     def dead_letters(self) -> Topic:
         return Topic(self.name("dead-letters"), Keep.ALL)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Floats
 from stream.bars import Bars
-from stream.codec.documents import read_mark
+from stream.codec.documents import read_mark, read_notice
 from stream.codec.fields import LAST_TIME, VERSION, Fields, check_size
 from stream.codec.frames import MAGIC, pack, unpack
 from stream.errors import DataError, MessageError
@@ -43,11 +43,13 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
 def decode_for_node(raw: bytes) -> ForNode:
     check_size(raw)
     fields = Fields(unpack(raw)) if raw.startswith(MAGIC) else Fields.parse(raw)
-    match fields.expect("bars", "rows", "open", "end"):
+    match fields.expect("bars", "rows", "notice", "open", "end"):
         case "bars":
             return _bars(fields)
         case "rows":
             return _rows(fields)
+        case "notice":
+            return read_notice(fields)
         case _:
             return read_mark(fields)
 

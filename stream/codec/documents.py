@@ -9,6 +9,7 @@ from stream.codec.fields import Fields, check_time, document
 from stream.errors import MessageError
 from stream.limits import MAX_MESSAGE_BYTES, MAX_VENUES
 from stream.messages import Context, End, ForAggregator, Open, Report
+from stream.signals.selloff import LEVELS, WORST, Notice
 from stream.spectral import LocalEstimate
 from stream.topics import check_venue
 
@@ -20,6 +21,8 @@ def encode(message: ForAggregator | Context) -> bytes:
             return document("report", venue=venue, start=start, end=end, estimate=body)
         case Context(venue, rounds):
             return document("context", venue=venue, rounds=rounds)
+        case Notice():
+            return document("notice", **asdict(message))
         case _:
             return document("open" if isinstance(message, Open) else "end", **asdict(message))
 
@@ -39,8 +42,8 @@ def encode_dead_letter(record: Record, reason: str) -> bytes:
 
 def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
     fields = Fields.parse(raw)
-    if fields.expect("report", "open", "end") != "report":
-        return read_mark(fields)
+    if (kind := fields.expect("report", "notice", "open", "end")) != "report":
+        return read_notice(fields) if kind == "notice" else read_mark(fields)
     start, end = fields.time("start"), fields.time("end")
     if start >= end:
         raise MessageError("`start` must come before `end`")
@@ -61,10 +64,32 @@ def read_mark(fields: Fields) -> Open | End:
     return Open(venue, fields.time("start"), leg, fields.get("replay", bool), peers, source)
 
 
+def read_notice(fields: Fields) -> Notice:
+    time, since, level = fields.time("time"), fields.time("since"), fields.get("level", str)
+    if level not in LEVELS:
+        raise MessageError(f"`level` must be one of {', '.join(LEVELS)}")
+    fall, breadth = fields.read("fall", _share), fields.read("breadth", _share)
+    return Notice(fields.venue(), time, level, fall, since, breadth, fields.read("worst", _worst))
+
+
 def decode_context(raw: bytes) -> Context:
     fields = Fields.parse(raw)
     fields.expect("context")
     return Context(fields.venue(), fields.read("rounds", _context_rounds))
+
+
+def _share(value: Any) -> float:
+    if type(value) not in (int, float) or not 0 <= value <= 1:
+        raise ValueError("expected a number from 0 to 1")
+    return float(value)
+
+
+def _worst(returns: object) -> dict[str, float]:
+    if not (isinstance(returns, dict) and len(returns) <= WORST):
+        raise ValueError(f"expected up to {WORST} symbols, each with its return")
+    if not all(type(value) in (int, float) and -1 <= value <= 0 for value in returns.values()):
+        raise ValueError("expected returns from -1 to 0")
+    return returns
 
 
 def _peers(names: object) -> tuple[str, ...]:

@@ -1,0 +1,105 @@
+"""Joining the venues' notices into episodes: each opens once, escalates at most once, and ends."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+from stream.arrays import State
+from stream.signals.selloff import CRITICAL, OVER, QUIET_SPELL, WARNING, Notice
+from stream.times import SECOND, format_time
+
+Event: TypeAlias = dict[str, Any]
+
+_VERSION = 1
+
+
+class Episodes:
+    """`trading` is always the venues that could have seen a fall at that time."""
+
+    def __init__(self) -> None:
+        self.latest: Event | None = None
+        self._ended: int | None = None
+        self._falling: dict[str, Notice] = {}  # the last notice of each venue that is in it now
+        self._deepest: dict[str, Notice] = {}  # the deepest of each venue that has been in it
+
+    def take(self, notice: Notice, trading: Collection[str]) -> list[Event]:
+        return self.take_together([notice], trading)
+
+    def take_together(self, notices: Sequence[Notice], trading: Collection[str]) -> list[Event]:
+        """The events that the notices of one moment lead to."""
+        time, events = notices[0].time, []
+        if self._ended is not None and time < self._ended:
+            return []  # a slow venue's news of an episode that is over
+        for notice in notices:
+            # A second warning comes from a venue that has started afresh, and lost its `over`.
+            if notice.level != CRITICAL and self._falling.pop(notice.venue, None):
+                self._keep_if_deepest(notice)
+        alarms = [notice for notice in notices if notice.level != OVER]
+        if not self._falling and all(notice.venue in self._deepest for notice in alarms):
+            events += self._end(time, trading)
+        for notice in alarms:
+            self._falling[notice.venue] = notice
+            self._keep_if_deepest(notice)
+        return events + (self._raise(time, trading) if alarms else [])
+
+    def expire(self, time: int, trading: Collection[str]) -> list[Event]:
+        """Give up on venues that stopped trading in mid-fall, or the episode would never end."""
+        self._falling = {
+            venue: notice
+            for venue, notice in self._falling.items()
+            if venue in trading or time < notice.time + QUIET_SPELL
+        }
+        return [] if self._falling else self._end(time, trading)
+
+    def snapshot(self) -> State:
+        return {
+            "latest": self.latest,
+            "ended": self._ended,
+            "falling": [asdict(notice) for notice in self._falling.values()],
+            "deepest": [asdict(notice) for notice in self._deepest.values()],
+        }
+
+    def restore(self, state: State) -> None:
+        self.latest, self._ended = state["latest"], state["ended"]
+        self._falling = {saved["venue"]: Notice(**saved) for saved in state["falling"]}
+        self._deepest = {saved["venue"]: Notice(**saved) for saved in state["deepest"]}
+
+    def _keep_if_deepest(self, notice: Notice) -> None:
+        if notice.fall >= self._deepest.get(notice.venue, notice).fall:
+            self._deepest[notice.venue] = notice
+
+    def _raise(self, time: int, trading: Collection[str]) -> list[Event]:
+        falling = self._falling
+        most = 2 * len(falling) > len({*trading, *falling})
+        severe = any(notice.level == CRITICAL for notice in falling.values())
+        level = CRITICAL if most and severe else WARNING
+        if self.latest and self.latest["level"] in (level, CRITICAL):
+            return []
+        return [self._event(time, level, falling, trading)]
+
+    def _end(self, time: int, trading: Collection[str]) -> list[Event]:
+        if not self._deepest:
+            return []
+        event = self._event(time, OVER, self._deepest, trading)
+        self._deepest, self._ended = {}, time
+        return [event]
+
+    def _event(
+        self, time: int, level: str, seen: dict[str, Notice], trading: Collection[str]
+    ) -> Event:
+        deepest_first = sorted(seen.values(), key=lambda notice: (-notice.fall, notice.venue))
+        lead, last = deepest_first[0], self.latest
+        self.latest = {
+            "version": _VERSION,
+            "type": "selloff",
+            "time": format_time(time),
+            "episode": last["episode"] if last and last["level"] != OVER else time // SECOND,
+            "level": level,
+            "fall": lead.fall,
+            "since": format_time(lead.since),
+            "venues": sorted(seen),
+            "of": len({*trading, *seen}),
+            "breadth": lead.breadth,
+            "worst": next((notice.worst for notice in deepest_first if notice.worst), {}),
+        }
+        return self.latest

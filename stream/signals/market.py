@@ -1,0 +1,117 @@
+"""A venue's market: the running sum of each bar's median log return, which no one asset moves."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stream.arrays import Floats, Ints, State
+from stream.bars import Bars
+from stream.limits import MAX_ASSETS
+from stream.rows import positions
+from stream.times import HOUR
+
+WINDOW = HOUR
+QUORUM = 3
+"""With fewer prices than this, one asset could be the median. Such a bar is not trading time."""
+
+
+def window_bars(interval: int) -> int:
+    return max(1, WINDOW // interval)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Path:
+    """The market over consecutive trading bars. The first `window` of them were seen before."""
+
+    symbols: tuple[str, ...]
+    window: int
+    times: Ints  # each bar's close
+    level: Floats
+    prices: Floats  # each asset's last log price
+    last_trade: Ints  # for each asset, the trading bars since it traded, at the path's end
+
+    @property
+    def drawdown(self) -> Floats:
+        """For each new bar, the share of its value that the market has lost from its peak."""
+        peak = sliding_window_view(self.level, self.window + 1).max(axis=1)
+        return np.asarray(-np.expm1(self.level[self.window :] - peak))
+
+    @property
+    def moves(self) -> Floats:
+        """For each new bar, the market's log return over the window."""
+        return self.level[self.window :] - self.level[: -self.window]
+
+    def since_peak(self, bar: int) -> tuple[int, dict[str, float]]:
+        """When the peak before a new bar was, and the return since of each asset that moved."""
+        here = bar + self.window
+        peak = here - int(self.level[bar : here + 1][::-1].argmax())
+        returns = np.expm1(np.minimum(self.prices[here] - self.prices[peak], 100)).tolist()
+        moved = {s: r for s, r in zip(self.symbols, returns, strict=True) if abs(r) > 0}
+        return int(self.times[peak]), moved
+
+
+class Market:
+    """Follows one venue. The numbers do not depend on how its bars are batched."""
+
+    def __init__(self) -> None:
+        self._tail: Path | None = None
+
+    def push(self, bars: Bars) -> Path | None:
+        """The path through `bars`, if anything traded in them."""
+        trading = np.isfinite(bars.close).sum(axis=1) >= QUORUM
+        if not trading.any():
+            return None
+        times = bars.start + bars.interval * (1 + trading.nonzero()[0])
+        tail = self._over(bars.symbols, window_bars(bars.interval), int(times[0]))
+        close = np.log(bars.close[trading])
+        if tail.symbols != bars.symbols:
+            close = _columns(close, positions(tail.symbols, bars.symbols), np.nan)
+
+        number = np.arange(1, len(close) + 1)[:, None]
+        last = np.vstack([-tail.last_trade, np.where(np.isnan(close), -(2**62), number)])
+        last = np.maximum.accumulate(last, axis=0)
+        prices = np.take_along_axis(np.vstack([tail.prices[-1], close]), last.clip(0), 0)
+        # A return is shared between the bars it spans, or thin trading would count it many times.
+        returns = (close - prices[:-1]) / (number - last[:-1])
+        level = np.cumsum(np.append(tail.level[-1], _medians(returns)))
+
+        symbols, w, quiet = tail.symbols, tail.window, len(close) - last[-1]
+        times, level = np.append(tail.times, times), np.append(tail.level, level[1:])
+        prices = np.vstack([tail.prices, prices[1:]])
+        self._tail = Path(symbols, w, times[-w:], level[-w:], prices[-w:].copy(), quiet)
+        return Path(symbols, w, times, level, prices, quiet)
+
+    def snapshot(self) -> State:
+        tail = self._tail
+        return {field.name: getattr(tail, field.name) for field in fields(Path)} if tail else {}
+
+    def restore(self, state: State) -> None:
+        self._tail = Path(**state | {"symbols": tuple(state["symbols"])}) if state else None
+
+    def _over(self, symbols: tuple[str, ...], window: int, first: int) -> Path:
+        """The last window, with a column for each of `symbols` too."""
+        tail = self._tail
+        if tail is None:
+            times, prices = np.full(window, first), np.full((window, len(symbols)), np.nan)
+            quiet = np.zeros(len(symbols), np.int64)
+            return Path(symbols, window, times, np.zeros(window), prices, quiet)
+        everyone = {*tail.symbols, *symbols}
+        if len(everyone) == len(tail.symbols):
+            return tail
+        merged = tuple(sorted(everyone if len(everyone) <= MAX_ASSETS else symbols))
+        old = positions(merged, tail.symbols)
+        prices, quiet = _columns(tail.prices, old, np.nan), _columns(tail.last_trade, old, 0)
+        return Path(merged, tail.window, tail.times, tail.level, prices, quiet)
+
+
+def _columns(values: np.ndarray, source: Ints, missing: float) -> np.ndarray:
+    return np.where(source >= 0, values[..., source], missing)
+
+
+def _medians(returns: Floats) -> Floats:
+    """Each row's median over the assets that have a return, or 0 without a quorum of them."""
+    count, rows = np.isfinite(returns).sum(axis=1), np.arange(len(returns))
+    ordered = np.sort(returns, axis=1)
+    middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return np.where(count >= QUORUM, middle, 0.0)

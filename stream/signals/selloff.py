@@ -1,0 +1,137 @@
+"""Judging one venue at every bar: is its market selling off? See docs/selloffs.md."""
+
+import math
+from collections import deque
+from dataclasses import asdict, dataclass, replace
+
+from stream.arrays import State
+from stream.bars import Bars
+from stream.signals.market import Market, Path
+from stream.times import DAY, HOUR
+
+WARNING, CRITICAL, OVER = LEVELS = "warning", "critical", "over"
+QUIET_SPELL = 3 * HOUR
+WORST = 5
+"""How many assets a notice names."""
+
+_MIN_QUIET_BARS = 3
+_HALF_LIFE, _MIN_HALF_LIFE_BARS = 30 * DAY, 168
+_WARMUP_WINDOWS = 100
+_LARGEST_MOVE = 6
+"""One move counts for at most this many usual ones, so that a crash does not hide the next."""
+
+
+@dataclass(frozen=True, slots=True)
+class SelloffRules:
+    """A warning is a drawdown of `fall`, or of `deviations` usual moves. Twice is critical."""
+
+    fall: float = 0.04
+    deviations: float = 6.0
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A venue's level changed at the bar that closed at `time`.
+
+    Under `over`, the figures are those of the deepest point.
+    """
+
+    venue: str
+    time: int
+    level: str
+    fall: float
+    since: int
+    breadth: float
+    worst: dict[str, float]
+
+
+class UsualMove:
+    """The exponentially weighted root mean square of the market's move over one window."""
+
+    def __init__(self) -> None:
+        self.squares, self.weight, self.count = 0.0, 0.0, 0
+        self.recent: deque[float] = deque()
+
+    def push(self, moves: list[float], window: int, interval: int) -> list[float]:
+        """For each move, the usual one as known before its window; infinite until it is known."""
+        decay = 0.5 ** (1 / max(_HALF_LIFE / interval, _MIN_HALF_LIFE_BARS))
+        squares, weight, recent, before = self.squares, self.weight, self.recent, []
+        for count, move in enumerate(moves, self.count):
+            known = count >= _WARMUP_WINDOWS * window and squares > 0
+            usual = math.sqrt(squares / weight) if known else math.inf
+            recent.append(usual)
+            before.append(recent.popleft() if len(recent) >= window else math.inf)
+            squares = decay * squares + min(abs(move), _LARGEST_MOVE * usual) ** 2
+            weight = decay * weight + 1
+        self.squares, self.weight, self.count = squares, weight, self.count + len(moves)
+        return before
+
+
+class SelloffDetector:
+    """Bars in; a notice out whenever the venue's level changes."""
+
+    def __init__(self, venue: str, rules: SelloffRules) -> None:
+        self._venue, self._rules = venue, rules
+        self._market, self._usual = Market(), UsualMove()
+        self._level = OVER
+        self._quiet = 0
+        self._deepest: Notice | None = None
+
+    def push(self, bars: Bars) -> list[Notice]:
+        if (path := self._market.push(bars)) is None:
+            return []
+        usual = self._usual.push(path.moves.tolist(), path.window, bars.interval)
+        spell = max(QUIET_SPELL // bars.interval, _MIN_QUIET_BARS)
+        rules, notices = self._rules, []
+        for bar, fall in enumerate(path.drawdown.tolist()):
+            limit = min(rules.fall, rules.deviations * usual[bar])
+            if fall >= limit:
+                notices += self._falling(
+                    path, bar, fall, CRITICAL if fall >= 2 * limit else WARNING
+                )
+            elif self._deepest:
+                self._quiet += 1
+                if self._quiet >= spell:
+                    time = int(path.times[bar + path.window])
+                    notices.append(replace(self._deepest, time=time, level=OVER))
+                    self._level, self._deepest = OVER, None
+        return notices
+
+    def snapshot(self) -> State:
+        usual = self._usual
+        # JSON has no infinity, and a known move is never 0.
+        recent = [move if move < math.inf else 0.0 for move in usual.recent]
+        return {
+            "market": self._market.snapshot(),
+            "usual": [usual.squares, usual.weight, usual.count, recent],
+            "level": self._level,
+            "quiet": self._quiet,
+            "deepest": self._deepest and asdict(self._deepest),
+        }
+
+    def restore(self, state: State) -> None:
+        self._market.restore(state["market"])
+        self._usual.squares, self._usual.weight, self._usual.count, recent = state["usual"]
+        self._usual.recent = deque(move or math.inf for move in recent)
+        self._level, self._quiet = state["level"], state["quiet"]
+        self._deepest = state["deepest"] and Notice(**state["deepest"])
+
+    def _falling(self, path: Path, bar: int, fall: float, level: str) -> list[Notice]:
+        self._quiet = 0
+        since, returns = path.since_peak(bar)
+        fallen = sorted((value, symbol) for symbol, value in returns.items() if value < 0)
+        notice = Notice(
+            self._venue,
+            time=int(path.times[bar + path.window]),
+            level=level,
+            fall=round(fall, 5),
+            since=since,
+            breadth=round(len(fallen) / max(len(returns), 1), 3),
+            worst={symbol: round(value, 5) for value, symbol in fallen[:WORST]},
+        )
+        if self._deepest is None or notice.fall > self._deepest.fall:
+            self._deepest = notice
+        if self._level in (level, CRITICAL):
+            return []
+        self._level = level
+        return [notice]
