@@ -13,6 +13,7 @@ PREFIX = "spikewatch_"
 DOUBTFUL = 0.25
 """A venue whose trust is below this is diverging. The alert and the dashboard say the same."""
 
+_LEVELS = {"over": 0, "warning": 1, "critical": 2}
 _FAR = 10.0
 _TELLING_ROWS = 10
 
@@ -39,7 +40,18 @@ HELP = {
     "round_length_seconds": "Length of a round.",
     "rounds_total": "Estimates published.",
     "alarms_total": "Rounds that raised the alarm.",
+    "selloff_level": "0 with no sell-off open, 1 at warning, 2 at critical.",
+    "selloff_fall": "The latest sell-off event's drawdown, as a positive fraction.",
+    "selloff_breadth": "Share of assets that fell, at the latest sell-off event.",
+    "selloff_venues": "Venues that saw the latest sell-off event.",
+    "selloff_venues_trading": "Venues that were trading at the latest sell-off event.",
+    "selloff_worst_return": "Return of an asset that fell most, at the latest sell-off event.",
+    "selloff_event_timestamp_seconds": "Event time of the latest sell-off event.",
+    "selloff_peak_timestamp_seconds": "Event time of the peak that the latest sell-off fell from.",
+    "selloffs_total": "Sell-off episodes opened.",
     # The pipeline.
+    "notifications_total": "Notifications delivered.",
+    "notification_failures_total": "Failures to deliver a notification.",
     "messages_total": "Messages that a consumer read or a producer published.",
     "late_messages_total": "Reports that came after their round had closed.",
     "duplicate_messages_total": "Messages dropped because their time was already covered.",
@@ -134,6 +146,21 @@ def venue_trust(record: Mapping[str, Any]) -> dict[str, float]:
     return trust
 
 
+def selloff_samples(event: Mapping[str, Any] | None) -> Iterator[Sample]:
+    """The latest sell-off of `events.jsonl` as samples. Before the first, there is only a level."""
+    yield Sample("selloff_level", {}, _LEVELS[event["level"]] if event else 0)
+    if not event:
+        return
+    yield Sample("selloff_fall", {}, float(event["fall"]))
+    yield Sample("selloff_breadth", {}, float(event["breadth"]))
+    yield Sample("selloff_venues", {}, len(event["venues"]))
+    yield Sample("selloff_venues_trading", {}, event["of"])
+    yield Sample("selloff_event_timestamp_seconds", {}, parse_time(event["time"]) / SECOND)
+    yield Sample("selloff_peak_timestamp_seconds", {}, parse_time(event["since"]) / SECOND)
+    for asset, change in event["worst"].items():
+        yield Sample("selloff_worst_return", {"asset": asset}, float(change))
+
+
 def setting_samples(round_length: int, threshold: float) -> Iterator[Sample]:
     yield Sample("round_length_seconds", {}, round_length / SECOND)
     yield Sample("stress_threshold", {}, threshold)
@@ -149,7 +176,7 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
     yield Sample("broker_up", role, not telemetry.outage)
     yield Sample("healthy", role, not telemetry.trouble())
     for (name, venue), count in dict(telemetry.counts).items():
-        of_market = name in ("rounds", "alarms")
+        of_market = name in ("rounds", "alarms", "selloffs")
         yield Sample(_RENAMED.get(name, f"{name}_total"), {} if of_market else labels(venue), count)
     for (name, venue), level in dict(telemetry.levels).items():
         yield Sample(_RENAMED[name], labels(venue), level)
@@ -160,6 +187,8 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
             yield Sample("data_events_total", {**labels(venue), "event": event}, count)
     if latest := telemetry.latest:
         yield from estimate_samples(latest)
+    if telemetry.levels.get(("leading", "")):
+        yield from selloff_samples(telemetry.selloff)
 
 
 def _ranked(name: str, labels: Mapping[str, str], values: Iterable[float]) -> Iterator[Sample]:

@@ -1,4 +1,4 @@
-# Kafka, the three roles, Prometheus and Grafana. See docs/monitoring.md.
+# Kafka, the three roles, Prometheus, Alertmanager and Grafana. See docs/monitoring.md.
 #
 #   docker compose -f deploy/compose.yaml up --build                    the synthetic market
 #   docker compose -f deploy/compose.yaml --profile live up --build     VENUES="binance okx"
@@ -136,6 +136,26 @@ services:
     restart: unless-stopped
     logging: *logging
 
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.listen-address=0.0.0.0:9093
+      - --web.external-url=http://127.0.0.1:9093
+      # There is only one, so clustering is off.
+      - --cluster.listen-address=
+    ports: [127.0.0.1:9093:9093]
+    volumes:
+      - ${ALERTMANAGER_CONFIG:-./alertmanager}:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, http://127.0.0.1:9093/-/ready]
+      interval: 10s
+      start_period: 2m
+    restart: unless-stopped
+    logging: *logging
+
   grafana:
     image: grafana/grafana:13.2.3
     # There is no account, and so no password: whoever can reach the port may look, and no more.
@@ -163,6 +183,7 @@ services:
     logging: *logging
 
 volumes:
+  alertmanager:
   archives:
   grafana:
   kafka:

@@ -6,7 +6,7 @@ by repeating them, so a query finds them at any moment, however long the rounds 
 
 import re
 import struct
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +15,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import orjson
 
-from consumers.metrics import HELP, PREFIX, Sample, estimate_samples, setting_samples
-from consumers.run_folder import read_lines
+from consumers.metrics import (
+    HELP,
+    PREFIX,
+    Sample,
+    estimate_samples,
+    selloff_samples,
+    setting_samples,
+)
+from consumers.run_folder import EVENTS, read_lines
 from producers.http import UnavailableError, network_errors
 from spikewatch.report.saved import Saved, as_written
 from stream.arrays import Floats, Ints
@@ -71,6 +78,21 @@ class History:
                     self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
         if not self.rounds:
             raise DataError(f"{saved.estimates} has no rounds yet; wait for the warm-up to end")
+        if (events := saved.estimates.with_name(EVENTS)).exists():
+            with as_written(events):
+                self._add_selloffs(events)
+
+    def _add_selloffs(self, path: Path) -> None:
+        """Each round shows the latest event by its end."""
+        waiting = deque(event for event in read_lines(path) if event["type"] == "selloff")
+        latest, episodes = None, set()
+        for time, _ in struct.iter_unpack("dd", self._columns["rounds_total", ()]):
+            while waiting and parse_time(waiting[0]["time"]) <= time:
+                latest = waiting.popleft()
+                episodes.add(latest["episode"])
+            total = Sample("selloffs_total", {}, len(episodes))
+            for name, labels, value in (*selloff_samples(latest), total):
+                self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
 
     def __iter__(self) -> Iterator[Series]:
         """Series of one metric come together, as OpenMetrics requires."""

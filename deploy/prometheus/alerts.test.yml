@@ -159,3 +159,86 @@ tests:
               summary: A node process of run r is unhealthy
               action: Its /health route says why. Mend Kafka if that is down, or restart it if stuck.
               runbook: docs/alerts.md#spikewatchroleunhealthy
+
+  - name: an alarm raised while a new aggregator caught up fires, and clears
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_alarm{run="r"}', values: 0+0x30}
+      - {series: 'spikewatch_alarms_total{run="r"}', values: 1+0x30}
+    alert_rule_test:
+      - {alertname: SpikewatchMarketStress, eval_time: 1m, exp_alerts: *stress}
+      - {alertname: SpikewatchMarketStress, eval_time: 20m}
+
+  - name: after an outage, only a total that has risen fires
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_alarms_total{run="r",instance="a"}', values: 7+0x20 stale}
+      - {series: 'spikewatch_alarms_total{run="r",instance="b"}', values: _x60 8+0x30}
+      - {series: 'spikewatch_alarms_total{run="same",instance="a"}', values: 7+0x20 stale}
+      - {series: 'spikewatch_alarms_total{run="same",instance="b"}', values: _x60 7+0x30}
+    alert_rule_test:
+      - {alertname: SpikewatchMarketStress, eval_time: 61m, exp_alerts: *stress}
+      - {alertname: SpikewatchMarketStress, eval_time: 80m}
+
+  - name: a sell-off opens, escalates and ends, and a second one passes between scrapes
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_selloff_level{run="r"}', values: 0+0x19 1+0x4 2+0x4 0+0x60}
+      - {series: 'spikewatch_selloffs_total{run="r"}', values: 0+0x19 1+0x39 2+0x30}
+      - {series: 'spikewatch_selloff_fall{run="r"}', values: _x20 0.052+0x4 0.09+0x65}
+      - {series: 'spikewatch_selloff_breadth{run="r"}', values: _x20 0.98+0x70}
+      - {series: 'spikewatch_selloff_venues{run="r"}', values: _x20 2+0x70}
+      - {series: 'spikewatch_selloff_venues_trading{run="r"}', values: _x20 3+0x70}
+      - {series: 'spikewatch_selloff_peak_timestamp_seconds{run="r"}', values: _x20 600+0x70}
+      - {series: 'spikewatch_selloff_worst_return{run="r",asset="ADA"}', values: _x20 -0.1+0x70}
+      - {series: 'spikewatch_selloff_worst_return{run="r",asset="XRP"}', values: _x20 -0.11+0x70}
+    alert_rule_test:
+      - {alertname: SpikewatchSelloff, eval_time: 19m}
+      - alertname: SpikewatchSelloff
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: "Sell-off in run r: down 5.2%"
+              description: &figures >-
+                Since 1970-01-01 00:10 UTC, 98% of assets fell. Seen by 2 of 3 venues.
+                XRP -11% ADA -10%
+              action: Review exposure. If only some venues see it, check their prices first.
+              runbook: docs/alerts.md#spikewatchselloff
+      - {alertname: SpikewatchSelloffCritical, eval_time: 24m}
+      - alertname: SpikewatchSelloffCritical
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {run: r, severity: critical}
+            exp_annotations:
+              summary: "Critical sell-off in run r: down 9%"
+              description: *figures
+              action: Most venues see it. Act on your limits for a fall of the whole market.
+              runbook: docs/alerts.md#spikewatchselloffcritical
+      - {alertname: SpikewatchSelloff, eval_time: 31m}
+      - {alertname: SpikewatchSelloffMissed, eval_time: 31m}
+      - alertname: SpikewatchSelloffMissed
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: "Run r had a sell-off, now over: down 9%"
+              description: *figures
+              action: Read events.jsonl for what happened, and find why the run was not watching.
+              runbook: docs/alerts.md#spikewatchselloffmissed
+      - {alertname: SpikewatchSelloffMissed, eval_time: 80m}
+
+  - name: a failed notification fires, and clears
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_notification_failures_total{run="r"}', values: _x5 1+0x30}
+    alert_rule_test:
+      - alertname: SpikewatchNotificationsFailing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: Run r failed to send a notification
+              action: Check the receiver and the address given to --notify.
+              runbook: docs/alerts.md#spikewatchnotificationsfailing
+      - {alertname: SpikewatchNotificationsFailing, eval_time: 25m}

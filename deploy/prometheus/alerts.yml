@@ -2,12 +2,74 @@
 groups:
   - name: spikewatch
     rules:
-      # The counter catches an alarm that came and went between two scrapes. The gauge catches
-      # one that was up at the first scrape, when the counter had nothing to rise from.
+      # The value is the fall. Looking back two minutes keeps the alert up through a restart.
+      - alert: SpikewatchSelloff
+        expr: |
+          max by (run) (last_over_time(spikewatch_selloff_fall[2m]))
+          and max by (run) (last_over_time(spikewatch_selloff_level[2m])) >= 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Sell-off in run {{ $labels.run }}: down {{ $value | humanizePercentage }}"
+          description: &figures >-
+            Since {{ range printf "max(last_over_time(spikewatch_selloff_peak_timestamp_seconds{run=%q}[2m]))" $labels.run | query }}{{ .Value | humanizeTimestamp | reReplaceAll ":00 [+]0000" "" }}{{ end }},
+            {{ range printf "max(last_over_time(spikewatch_selloff_breadth{run=%q}[2m]))" $labels.run | query }}{{ .Value | humanizePercentage }}{{ end }}
+            of assets fell. Seen by
+            {{ range printf "max(last_over_time(spikewatch_selloff_venues{run=%q}[2m]))" $labels.run | query }}{{ .Value }}{{ end }} of
+            {{ range printf "max(last_over_time(spikewatch_selloff_venues_trading{run=%q}[2m]))" $labels.run | query }}{{ .Value }}{{ end }}
+            venues.{{ range printf "sort(min by (asset) (spikewatch_selloff_worst_return{run=%q}))" $labels.run | query }}
+            {{ .Labels.asset }} {{ .Value | humanizePercentage }}{{ end }}
+          action: Review exposure. If only some venues see it, check their prices first.
+          runbook: docs/alerts.md#spikewatchselloff
+
+      - alert: SpikewatchSelloffCritical
+        expr: |
+          max by (run) (last_over_time(spikewatch_selloff_fall[2m]))
+          and max by (run) (last_over_time(spikewatch_selloff_level[2m])) == 2
+        labels: {severity: critical}
+        annotations:
+          summary: "Critical sell-off in run {{ $labels.run }}: down {{ $value | humanizePercentage }}"
+          description: *figures
+          action: Most venues see it. Act on your limits for a fall of the whole market.
+          runbook: docs/alerts.md#spikewatchselloffcritical
+
+      # The count of episodes rose, and no scrape saw one open.
+      - alert: SpikewatchSelloffMissed
+        expr: |
+          max by (run) (spikewatch_selloff_fall)
+          and max by (run) (spikewatch_selloffs_total)
+            > max by (run) (last_over_time(spikewatch_selloffs_total[7d] offset 15m))
+          unless max by (run) (max_over_time(spikewatch_selloff_level[20m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Run {{ $labels.run }} had a sell-off, now over: down {{ $value | humanizePercentage }}"
+          description: *figures
+          action: Read events.jsonl for what happened, and find why the run was not watching.
+          runbook: docs/alerts.md#spikewatchselloffmissed
+
+      - alert: SpikewatchNotificationsFailing
+        expr: |
+          sum by (run) (increase(spikewatch_notification_failures_total[15m])) > 0
+          or sum by (run) (
+            spikewatch_notification_failures_total
+            unless spikewatch_notification_failures_total offset 15m
+          ) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Run {{ $labels.run }} failed to send a notification"
+          action: Check the receiver and the address given to --notify.
+          runbook: docs/alerts.md#spikewatchnotificationsfailing
+
+      # The counter catches an alarm that came and went between two scrapes. One raised while an
+      # aggregator caught up is in its counter by the first scrape, so the last term compares
+      # that with the run's earlier total, from any process, or with 0 if there was none.
       - alert: SpikewatchMarketStress
         expr: |
           max by (run) (increase(spikewatch_alarms_total[15m])) > 0
           or max by (run) (max_over_time(spikewatch_alarm[15m])) > 0
+          or max by (run) (spikewatch_alarms_total) > (
+            max by (run) (last_over_time(spikewatch_alarms_total[7d] offset 15m))
+            or 0 * max by (run) (spikewatch_alarms_total)
+          )
         labels: {severity: critical}
         annotations:
           summary: "Run {{ $labels.run }} raised the stress alarm"

@@ -1,8 +1,12 @@
 global:
   scrape_interval: 5s
-  evaluation_interval: 15s
+  evaluation_interval: 5s
 
 rule_files: [alerts.yml]
+
+alerting:
+  alertmanagers:
+    - static_configs: [{targets: ["alertmanager:9093"]}]
 
 scrape_configs:
   - job_name: spikewatch

@@ -10,7 +10,7 @@ import yaml
 
 from tests.support.prometheus import DEPLOY
 
-SHARED = {"kafka", "prometheus", "grafana"}
+SHARED = {"kafka", "prometheus", "alertmanager", "grafana"}
 ROLES = ("producer", "node", "aggregator")
 
 
@@ -29,7 +29,7 @@ def test_a_profile_switches_all_three_roles(compose, profiles, prefix):
 
 def test_every_mounted_path_exists_and_is_read_only(services):
     binds = [v for s in services.values() for v in s.get("volumes", []) if v["type"] == "bind"]
-    assert len(binds) == 4
+    assert len(binds) == 5
     for bind in binds:
         assert any(Path(bind["source"]).iterdir())
         assert bind["read_only"]
@@ -67,6 +67,15 @@ def test_grafana_finds_its_dashboards_and_prometheus(services):
     (source,) = provisioned("datasources")["datasources"]
     address = urlsplit(source["url"])
     assert f"--web.listen-address=0.0.0.0:{address.port}" in services[address.hostname]["command"]
+
+
+def test_prometheus_finds_alertmanager_whose_configuration_can_be_replaced(compose, tmp_path):
+    config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
+    (target,) = config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"]
+    host, port = target.split(":")
+    service = compose(ALERTMANAGER_CONFIG=str(tmp_path))[host]
+    assert f"--web.listen-address=0.0.0.0:{port}" in service["command"]
+    assert str(tmp_path) in [volume["source"] for volume in service["volumes"]]
 
 
 def test_prometheus_finds_every_role_and_every_role_finds_kafka(services):

@@ -110,9 +110,10 @@ class View:
 
 
 @contextmanager
-def prometheus(folder, scrape=(), without=()):
+def prometheus(folder, scrape=(), without=(), alert=()):
     """Compose's command line and configuration, with ports to `scrape` in place of its DNS name.
 
+    Alerts go to the Alertmanagers on the ports in `alert`.
     `without` names flags, or top-level keys of the configuration, to leave out.
     """
     shutil.copytree(DEPLOY / "prometheus", folder / "etc", dirs_exist_ok=True)
@@ -122,6 +123,8 @@ def prometheus(folder, scrape=(), without=()):
     (job,) = config["scrape_configs"]
     del job["dns_sd_configs"]
     job["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in scrape]}]
+    (managers,) = config["alerting"]["alertmanagers"]
+    managers["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in alert]}]
     path.write_text(yaml.safe_dump(config))
 
     server = Prometheus(*free_ports(1))
