@@ -15,6 +15,10 @@ from stream.options import Option, boolean
 Group = TypeVar("Group")
 
 
+class SecretsOption(Option):
+    """A flag that may be repeated. Its values reach `parse` one to a line, and are never shown."""
+
+
 def add_flags(parser: argparse.ArgumentParser, groups: Iterable[type]) -> None:
     """Give every setting of `groups` its flag."""
     parser.add_argument("--config", metavar="FILE.toml", help="read settings from this file")
@@ -25,7 +29,8 @@ def add_flags(parser: argparse.ArgumentParser, groups: Iterable[type]) -> None:
             if option.parse is boolean:
                 section.add_argument(_flag(name), action="store_const", const="true", help=text)
             else:
-                section.add_argument(_flag(name), metavar=option.metavar, help=text)
+                action = "append" if isinstance(option, SecretsOption) else "store"
+                section.add_argument(_flag(name), action=action, metavar=option.metavar, help=text)
 
 
 class Config:
@@ -79,14 +84,15 @@ def _flag(name: str) -> str:
 
 
 def _parse(option: Option, place: str, raw: object) -> Any:
-    text = ",".join(map(str, raw)) if isinstance(raw, list) else str(raw)
+    secret = isinstance(option, SecretsOption)
+    text = ("\n" if secret else ",").join(map(str, raw)) if isinstance(raw, list) else str(raw)
     try:
         if isinstance(raw, list) and len(raw) > 1 and option.parse is str:
             raise ValueError("expected one value, not a list")
         return option.parse(text)
     except ValueError as error:
         # An address with a password in it must not reach the terminal or a log.
-        shown = "" if "@" in text else f" {text[:80]!r}"
+        shown = "" if secret or "@" in text else f" {text[:80]!r}"
         raise SettingsError(f"{place}{shown}: {error}") from None
 
 

@@ -8,6 +8,7 @@ and `run` does the work, raising `SpikewatchError` for anything that is the user
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -21,6 +22,8 @@ COMMANDS = {
     "demo": "run a synthetic market through the whole pipeline",
     "replay": "run files of bars through the whole pipeline",
     "live": "run exchanges' live bars through the whole pipeline",
+    "notify": "send a test message to the addresses that sell-offs go to",
+    "backtest": "score the sell-off alarm on files of bars",
     "download": "fetch Binance's archives into a folder that replay reads",
     "inspect": "show how files of bars are read",
     "report": "write a run's HTML report",
@@ -49,6 +52,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(prog, usage, description, formatter_class=formatter, allow_abbrev=False)
 
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"://\S+", "://...", message)  # a misplaced address holds a secret
         raise SettingsError(f"{message}; see `{self.prog} --help`")
 
 

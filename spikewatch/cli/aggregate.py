@@ -20,6 +20,7 @@ from consumers.consuming import Recovery
 from consumers.run_folder import FolderBusyError, RunFolder
 from spikewatch.config import Config
 from spikewatch.terminal.figures import headline
+from spikewatch.wiring.notifying import Notifying, with_notifier
 from spikewatch.wiring.output import Output
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from stream import settings
@@ -39,7 +40,7 @@ class Ending:
     exit_when_done: bool = switch("exit once the producers have ended and every round is closed")
 
 
-GROUPS = (Connection, Output, Ending, Model, Closing, Recovery, Watching)
+GROUPS = (Connection, Output, Ending, Notifying, Model, Closing, Recovery, Watching)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
     process = Process(config[Connection], config[Watching], "aggregator")
+    receivers = config[Notifying].receivers()
 
     async def work(run: Run) -> None:
         await agree(run.brokers.fusion, run.topics, run.model.describe(settings.AGGREGATOR))
@@ -57,7 +59,8 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
         with process.metrics(run, [service.telemetry], always=True), ExitStack() as stack:
             if await run.unless_stopped(_take(folder, stack, service.telemetry)):
                 log.info("aggregator: writing %s", folder.path)
-                await service.serve(1 if config[Ending].exit_when_done else None)
+                serving = service.serve(1 if config[Ending].exit_when_done else None)
+                await with_notifier(serving, run, service, receivers, config[Recovery])
 
     process.run(config[Connection].run or DEFAULT_RUN, config[Model], work)
     process.pass_on_interrupt()

@@ -7,6 +7,7 @@ examples:
   spikewatch live binance --top 60
   spikewatch live binance okx kraken --top 60 --round 5m
   spikewatch live binance --symbols BTC,ETH,SOL,XRP,BNB --k 2
+  spikewatch live binance --notify tgram://BOT_TOKEN/CHAT_ID
   spikewatch live binance okx --broker kafka://127.0.0.1:9092 --run prod
 """
 
@@ -17,6 +18,7 @@ from producers.live import FeedOptions
 from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.wiring import pipeline
+from spikewatch.wiring.notifying import refuse_addresses
 from spikewatch.wiring.sources import publish_feeds
 
 GROUPS = (Selection, *pipeline.GROUPS, Closing, FeedOptions)
@@ -28,5 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
     venues = arguments.exchanges
+    refuse_addresses(venues)
     live = pipeline.Pipeline("live", config, dict.fromkeys(venues, "live"))
     live.follow(lambda run: publish_feeds(run, venues, config), config[FeedOptions].timeframe)

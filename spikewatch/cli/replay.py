@@ -17,6 +17,7 @@ from producers.files import ReadOptions
 from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.wiring import pipeline
+from spikewatch.wiring.notifying import refuse_addresses
 from spikewatch.wiring.sources import open_files, venue_paths
 
 GROUPS = (Selection, *pipeline.GROUPS, ReadOptions)
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
+    refuse_addresses(arguments.paths)
     venues = venue_paths(arguments.paths)
     sources = {name: ", ".join(path.resolve().name for path in ps) for name, ps in venues.items()}
     pipeline.Pipeline("replay", config, sources).replay(open_files(venues, config))

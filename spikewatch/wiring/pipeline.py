@@ -17,6 +17,7 @@ from producers.source import History
 from spikewatch.config import Config
 from spikewatch.terminal.progress import show_progress
 from spikewatch.terminal.summary import print_summary
+from spikewatch.wiring.notifying import Notifying, with_notifier
 from spikewatch.wiring.output import Output, Reporting, fresh_name
 from spikewatch.wiring.process import Process, Watching
 from spikewatch.wiring.sources import fitting_round
@@ -26,7 +27,7 @@ from stream.service import Run, together
 from stream.settings import Connection, Model
 from stream.times import format_duration
 
-GROUPS = (Output, Reporting, Model, Publishing, Watching, Connection, Recovery, Privacy)
+GROUPS = (Output, Reporting, Notifying, Model, Publishing, Watching, Connection, Recovery, Privacy)
 
 
 class Pipeline:
@@ -38,6 +39,7 @@ class Pipeline:
         self._name = config[Connection].run or fresh_name(command)
         self._config, self._model = config, config[Model]
         self._process = Process(config[Connection], config[Watching], None)
+        self._receivers = config[Notifying].receivers()
         self._facts = {"sources": sources, "synthetic": command == "demo"}
         self._span: tuple[int, int] | None = None
         self._closing = Closing()
@@ -96,7 +98,8 @@ class Pipeline:
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
 
         async def aggregate() -> None:
-            await aggregator.serve(publisher.leg, stand_by=False)
+            serving = aggregator.serve(publisher.leg, stand_by=False)
+            await with_notifier(serving, run, aggregator, self._receivers, config[Recovery])
             run.stop.set()
 
         with self._process.metrics(run, roles, always=not publisher.replay), folder:

@@ -1,0 +1,67 @@
+"""From `--notify` to a notifier beside the aggregator."""
+
+import re
+from collections.abc import Coroutine, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from consumers.consuming import Recovery
+from consumers.notify.sending import PAUSES, Receiver
+from consumers.notify.service import NotifierService
+from consumers.notify.wording import Event
+from spikewatch.config import SecretsOption
+from stream.errors import SettingsError
+from stream.service import Run
+
+if TYPE_CHECKING:
+    from consumers.aggregator_service import AggregatorService
+
+_SCHEME = r"[A-Za-z0-9]+://"
+
+
+def _addresses(text: str) -> tuple[str, ...]:
+    """An address may hold commas and spaces, so only a new scheme or line starts the next."""
+    parts = re.split(rf"\n|[\s,]+(?={_SCHEME})", text)
+    if not (urls := tuple(dict.fromkeys(filter(None, map(str.strip, parts))))):
+        raise ValueError("expected an address such as tgram://BOT_TOKEN/CHAT_ID")
+    return urls
+
+
+_NOTIFY = SecretsOption(
+    _addresses, "URL", "send sell-offs to this Apprise address; give it once for each address"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Notifying:
+    """Notifications"""
+
+    notify: tuple[str, ...] = field(default=(), repr=False, metadata={"option": _NOTIFY})
+
+    def receivers(self, pauses: Sequence[float] = PAUSES) -> list[Receiver]:
+        return [Receiver(url, number, pauses) for number, url in enumerate(self.notify, 1)]
+
+
+def refuse_addresses(words: Iterable[str]) -> None:
+    """Stop an address that lacks its flag before an error about a path or venue quotes it."""
+    if any(re.match(_SCHEME, word) for word in words):
+        raise SettingsError("a URL is no path or venue; give each address a --notify of its own")
+
+
+def with_notifier(
+    aggregating: Coroutine[Any, Any, None],
+    run: Run,
+    service: "AggregatorService",
+    receivers: Sequence[Receiver],
+    recovery: Recovery,
+) -> Coroutine[Any, Any, None]:
+    """`aggregating`, which is `service` at work, with a notifier if there is anyone to tell."""
+    if not receivers:
+        return aggregating
+
+    def replayed(event: Event) -> bool:
+        venues = service.aggregator.rounds.venues
+        return any(venues[name].replay for name in event.venues if name in venues)
+
+    notifier = NotifierService(run, receivers, recovery, service.telemetry, replayed)
+    return notifier.beside(aggregating)
