@@ -54,6 +54,8 @@ def test_replay_finishes_the_releases_run_in_its_folder(kafka, run_name, tmp_pat
     check(kafka.url, run_name, out, released_estimates("venues"))
     assert len(read_topic(kafka.url, Topics(run_name).dead_letters.name)) == 1
     assert (out / "report.html").exists()
+    events = map(json.loads, (out / "events.jsonl").read_bytes().splitlines())
+    assert "warning" in [event["level"] for event in events], "the fall after the upgrade is seen"
 
 
 def test_single_roles_finish_the_releases_backlog(kafka, run_name, start, tmp_path):
