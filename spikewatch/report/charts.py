@@ -44,20 +44,22 @@ class Chart:
 
 def plan_charts(run: Run, feeds: Sequence[Feed]) -> Iterator[Chart]:
     columns = run.columns
+    if run.market is not None:
+        about = "The mean asset's price, from 100. Moves across a halt are left out."
+        about += " Red marks a sell-off." * bool(run.selloffs)
+        price = [Line("price", "ink", 100 * np.exp(run.market))]
+        yield Chart("market", "Market", about, 150, price, wide=True, options={"digits": 4})
     yield Chart(
         "stress",
         "Stress",
-        "Each round's first spike over its trailing median. Red marks an episode, grey a gap.",
+        "Each round's first spike over its trailing median. "
+        "Amber marks a stress episode, red a sell-off, grey a gap.",
         170,
         [Line("stress", "ink", columns["stress"])],
         "×",
         wide=True,
         options={"log": True, "peaks": True, "rule": run.saved.threshold},
     )
-    if run.market is not None:
-        about = "The mean asset's price, from 100. Moves across a halt are left out."
-        price = [Line("price", "ink", 100 * np.exp(run.market))]
-        yield Chart("market", "Market", about, 120, price, wide=True, options={"digits": 4})
     yield Chart(
         "spikes",
         "Spikes",

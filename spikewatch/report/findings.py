@@ -1,6 +1,5 @@
 """What the report picks out of a run: its stress episodes, its gaps and each venue's record."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
 
@@ -9,6 +8,7 @@ import numpy as np
 from consumers.metrics import DOUBTFUL
 from spikewatch import episodes
 from spikewatch.report.reading import Run, Venue
+from spikewatch.selloffs import Selloff
 from stream.times import parse_time
 
 _LAST_ROUNDS = 3
@@ -25,7 +25,6 @@ class Episode:
     stress: float
     move: float
     """The market's return from the start to the round's end at which it was furthest away."""
-    leaders: Mapping[str, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +44,12 @@ class Feed:
 
 def find_episodes(run: Run) -> list[Episode]:
     return [_episode(run, alarms) for alarms in run.episodes]
+
+
+def selloff_span(run: Run, selloff: Selloff) -> tuple[int, int]:
+    """From the peak before it to its end or, while it is open, to the end of the run."""
+    end = selloff.ended or int(run.times.max(initial=selloff.opened))
+    return selloff.since, end
 
 
 def find_gaps(run: Run) -> list[tuple[int, int]]:
@@ -76,7 +81,6 @@ def _episode(run: Run, alarms: episodes.Episode) -> Episode:
         peak=peak,
         stress=alarms.peak["stress"],
         move=move,
-        leaders=run.loadings.get(peak, {}),
     )
 
 

@@ -12,7 +12,7 @@ from consumers.run_folder import DESCRIPTION
 from spikewatch import __version__
 from spikewatch.report import tables, verdicts
 from spikewatch.report.charts import Chart, pack, plan_charts
-from spikewatch.report.findings import find_episodes, find_gaps, judge_feeds
+from spikewatch.report.findings import find_episodes, find_gaps, judge_feeds, selloff_span
 from spikewatch.report.markup import Html, count, join, length, moment, tag
 from spikewatch.report.reading import Run
 from spikewatch.report.saved import as_written
@@ -24,9 +24,10 @@ def render(run: Run) -> str:
     episodes, feeds, gaps = find_episodes(run), judge_feeds(run), find_gaps(run)
     with as_written(run.saved.estimates.with_name(DESCRIPTION)):
         below = [tables.quality_section(run, feeds, gaps), tables.settings_section(run)]
-    body, data, script = [_waiting()], b"null", ""
+    body, data, script = [tables.selloffs_section(run), _waiting()], b"null", ""
     if len(run.times):
         answers = (
+            verdicts.selloff(run),
             verdicts.market(run, episodes),
             verdicts.certainty(run),
             verdicts.trust(run, feeds, gaps),
@@ -34,10 +35,12 @@ def render(run: Run) -> str:
         charts = list(plan_charts(run, feeds))
         body = [
             tag("section", *map(_card, answers), class_="cards"),
+            tables.selloffs_section(run),
             _charts(run, charts),
             tables.episodes_section(run, episodes),
         ]
         marks = {"episodes": [(e.start, e.end) for e in episodes], "gaps": gaps}
+        marks["selloffs"] = [selloff_span(run, one) for one in run.selloffs or ()]
         data = orjson.dumps({"round": run.saved.round / 1000, **marks, **pack(run, charts)})
         script = f"/*\n{_text('vendor/uPlot.LICENSE.txt')}*/\n" + "\n".join(
             map(_text, ("vendor/uPlot.iife.min.js", "assets/series.js", "assets/charts.js"))

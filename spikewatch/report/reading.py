@@ -1,12 +1,11 @@
 """A run's folder as columns with one entry a round. What is not known is NaN."""
 
 from array import array
-from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from consumers.metrics import venue_trust
 from consumers.run_folder import CONTEXT, TRUTH, read_lines
 from spikewatch.episodes import Episode, episodes
 from spikewatch.report.saved import Saved, as_written
+from spikewatch.selloffs import Selloff, read_selloffs
 from stream.arrays import Floats, Ints
 from stream.times import parse_time
 
@@ -45,8 +45,8 @@ class Run:
     episodes: list[Episode]
     market: Floats | None
     """The log price of the mean asset, from 0 before the first round."""
-    loadings: Mapping[int, Mapping[str, float]]
-    """By the time of each episode's peak, the largest loadings on the leading factor."""
+    selloffs: list[Selloff] | None
+    """None if the run did not record them."""
     truth: Floats | None
 
 
@@ -80,47 +80,30 @@ def read_run(folder: Path) -> Run:
     for name in sorted(parts):
         rounds, *rest = np.array(parts[name]).reshape(-1, 5).T
         venues.append(Venue(name, rounds.astype(np.int64), *rest))
-    peaks = {parse_time(episode.peak["time"]) for episode in found}
-    market, loadings = _read_context(folder / CONTEXT, times, peaks, saved.description)
+    market = _read_market(folder / CONTEXT, times, saved.description)
     truth = _read_truth(folder / TRUTH, times, columns["spikes"].shape[1])
-    return Run(saved, times, columns, venues, found, market, loadings, truth)
+    return Run(saved, times, columns, venues, found, market, read_selloffs(folder), truth)
 
 
-def _read_context(
-    path: Path, times: Ints, peaks: Collection[int], description: Mapping[str, Any]
-) -> tuple[Floats | None, dict[int, dict[str, float]]]:
+def _read_market(path: Path, times: Ints, description: Mapping[str, Any]) -> Floats | None:
     # Keyed by venue, because a node that resumes from a checkpoint says some things twice.
     returns: dict[str, dict[int, float]] = defaultdict(dict)
-    leaders: dict[int, dict[str, dict[str, float]]] = defaultdict(dict)
     with as_written(path):
         for line in read_lines(path) if path.exists() else ():
             venue = line["venue"]
-            for time, move, loadings in line["rounds"]:
+            for time, move, _ in line["rounds"]:
                 returns[venue][time] = move
-                if time in peaks:
-                    leaders[time][venue] = loadings
         if not (returns and len(times)):
-            return None, {}
+            return None
         ends = np.concatenate([np.fromiter(moves, np.int64) for moves in returns.values()])
         values = np.concatenate([np.fromiter(m.values(), float) for m in returns.values()])
-        means = {time: _mean_loadings(each.values()) for time, each in leaders.items()}
 
     ends, which, voices = np.unique(ends, return_inverse=True, return_counts=True)
     # Venues split from one source hold a part of the round's move each; real ones hold all of it.
     moves = np.bincount(which, values) / (1 if description.get("split") else voices)
     path_so_far = np.concatenate([[0.0], np.cumsum(moves * (ends >= times[0]))])
     market = path_so_far[ends.searchsorted(times, side="right")]
-    return np.where(np.isin(times, ends), market, nan), means
-
-
-def _mean_loadings(venues: Collection[Mapping[str, float]]) -> dict[str, float]:
-    """The assets that most venues rank highest, each with the mean of those that named it."""
-    sizes: dict[str, list[float]] = defaultdict(list)
-    for loadings in venues:
-        for symbol, loading in loadings.items():
-            sizes[symbol].append(abs(loading))
-    chosen = sorted(sizes, key=lambda symbol: -sum(sizes[symbol]))[: max(map(len, venues))]
-    return dict(Counter({symbol: fmean(sizes[symbol]) for symbol in chosen}).most_common())
+    return np.where(np.isin(times, ends), market, nan)
 
 
 def _read_truth(path: Path, times: Ints, k: int) -> Floats | None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from math import isnan
 
-from spikewatch.report.findings import Episode, Feed
+from spikewatch.report.findings import Episode, Feed, selloff_span
 from spikewatch.report.markup import (
     UNKNOWN,
     Html,
@@ -19,6 +19,20 @@ from spikewatch.report.markup import (
     tag,
 )
 from spikewatch.report.reading import Run
+from spikewatch.selloffs import Selloff
+
+
+def selloffs_section(run: Run) -> Html:
+    if not run.selloffs:
+        return Html()
+    about = f"{count(len(run.selloffs), 'episode')}. Figures are taken at the deepest point."
+    if len(run.times):
+        about += " Choose a time to zoom the charts to it."
+    if not all(selloff.worst for selloff in run.selloffs):
+        about += " A private venue names no assets."
+    headings = "Opened", "Level", "Fall", "Breadth", "Seen by", "Over", "Fell most"
+    rows = (_selloff_row(run, selloff) for selloff in run.selloffs)
+    return _section("Sell-offs", _about(about), table("selloffs", headings, rows))
 
 
 def episodes_section(run: Run, episodes: Sequence[Episode]) -> Html:
@@ -29,11 +43,8 @@ def episodes_section(run: Run, episodes: Sequence[Episode]) -> Html:
         "Choose one to zoom the charts to it."
     )
     if run.market is None:
-        about += " Prices and loadings are missing because no venue shared them."
-    headings = (
-        *("Start", "Length", "Alarms", "Peak stress", "Peak at"),
-        *("Market", "Largest loadings on the leading factor"),
-    )
+        about += " Prices are missing because no venue shared them."
+    headings = "Start", "Length", "Alarms", "Peak stress", "Peak at", "Market"
     rows = map(_episode_row, episodes)
     return _section("Stress episodes", _about(about), table("episodes", headings, rows))
 
@@ -70,6 +81,28 @@ def settings_section(run: Run) -> Html:
     return _section("Settings", *body) if flags or sources else Html()
 
 
+def _selloff_row(run: Run, selloff: Selloff) -> Iterator[str]:
+    start, end = selloff_span(run, selloff)
+    span = {"data_from": start // 1000, "data_to": end // 1000}
+    opened = moment(selloff.opened)
+    yield tag("button", opened, type="button", **span) if len(run.times) else opened
+    yield tag(
+        "span", selloff.level, class_=f"state {'bad' if selloff.level == 'critical' else 'warn'}"
+    )
+    yield tag("strong", selloff.depth)
+    yield f"{selloff.breadth:.0%}"
+    names = few(selloff.venues)
+    seen = f"{len(selloff.venues):,} of {selloff.trading:,} venues"
+    yield tag("span", seen, title=names) if selloff.trading > 1 else names
+    yield "still open" if selloff.ended is None else moment(selloff.ended)[5:]
+    worst = [tag("span", name, tag("small", f" {_move(x)}")) for name, x in selloff.worst.items()]
+    yield tag("span", *worst, class_="chips") if worst else UNKNOWN
+
+
+def _move(change: float) -> str:
+    return UNKNOWN if isnan(change) else f"{change:+.1%}".replace("-", "−")
+
+
 def _episode_row(episode: Episode) -> Iterator[str]:
     span = {"data_from": episode.start // 1000, "data_to": episode.end // 1000}
     yield tag("button", moment(episode.start), type="button", **span)
@@ -77,9 +110,7 @@ def _episode_row(episode: Episode) -> Iterator[str]:
     yield f"{episode.alarms:,}"
     yield tag("strong", f"{number(episode.stress)}×")
     yield moment(episode.peak)[5:]
-    yield UNKNOWN if isnan(episode.move) else f"{episode.move:+.1%}".replace("-", "−")
-    leaders = [tag("span", name, tag("small", f" {x:.2f}")) for name, x in episode.leaders.items()]
-    yield tag("span", *leaders, class_="chips") if leaders else UNKNOWN
+    yield _move(episode.move)
 
 
 def _feed_row(feed: Feed) -> Iterator[str]:

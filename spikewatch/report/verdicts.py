@@ -1,4 +1,4 @@
-"""The three answers at the head of the report: how stressed, how sure, and how good the feeds."""
+"""The answers at the head of the report: sell-offs, stress, how sure, and how good the feeds."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -16,6 +16,27 @@ class Verdict(NamedTuple):
     tone: Literal["good", "warn", "bad", "plain"]
     answer: str
     details: list[str]
+
+
+def selloff(run: Run) -> Verdict:
+    question = "Is the market selling off?"
+    if run.selloffs is None:
+        return Verdict(question, "plain", "Not recorded", ["Repeat the run to find its sell-offs."])
+    if not run.selloffs:
+        return Verdict(question, "good", "No sell-offs", ["None opened in this run."])
+    last, deepest = run.selloffs[-1], max(run.selloffs, key=lambda one: one.fall)
+    alone = last.ended is None or len(run.selloffs) == 1
+    shown, which = (last, "It") if alone else (deepest, "The deepest")
+    details = [f"{which} opened at {moment(shown.opened)}: {shown.extent()}."]
+    if shown.worst:
+        details.append(f"Fell most: {shown.fallers(3)}.")
+    if last.ended is not None:
+        return Verdict(
+            question, "good", f"No, after {count(len(run.selloffs), 'sell-off')}", details
+        )
+    return Verdict(
+        question, "bad" if last.level == "critical" else "warn", f"Yes: {last.level}", details
+    )
 
 
 def market(run: Run, episodes: Sequence[Episode]) -> Verdict:

@@ -1,4 +1,4 @@
-"""The live table: the market's state, the spikes and the venues."""
+"""The live table: sell-offs, stress, the spikes and the venues."""
 
 import time
 
@@ -7,11 +7,14 @@ from rich.table import Table
 from rich.text import Text
 
 from spikewatch.terminal.figures import Record, moment, number, signals, spike_name, spike_rows
+from spikewatch.terminal.selloffs import selloff_state
+from spikewatch.wiring.logs import printable
 from stream.settings import Model
 from stream.telemetry import Telemetry
 from stream.times import format_duration
 
 _MOST_VENUES = 20
+_STYLES = {"warning": "bold black on yellow", "critical": "bold white on red"}
 
 
 def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
@@ -22,7 +25,7 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
             f"{time.monotonic() - began:.0f} s so far. Ctrl-C stops."
         )
         return Group(Text(waiting), trouble)
-    state = ("ALARM", "bold white on red") if record["alarm"] else ("calm", "bold green")
+    state = ("STRESS ALARM", "bold red") if record["alarm"] else ("no stress alarm", "green")
     if record["stress"] is None:
         state = ("settling", "bold yellow")
     title = Text.assemble(state, f"  {moment(record)} UTC, {record['assets']} assets")
@@ -31,6 +34,8 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
         spikes.add_row(*row)
     footer = Text(f"A round closes every {format_duration(model.round)}. Ctrl-C stops.", "dim")
     parts = (
+        _selloff(telemetry.selloff),
+        "",
         title,
         Text(signals(record)),
         "",
@@ -41,6 +46,12 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
         footer,
     )
     return Group(*parts)
+
+
+def _selloff(event: Record | None) -> Text:
+    state, details = selloff_state(event)
+    style = _STYLES.get(event["level"] if event else "", "bold green")
+    return Text.assemble((state, style), *(f"\n{printable(line)}" for line in details))
 
 
 def _venues(record: Record, telemetry: Telemetry) -> Table:

@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from functools import partial
 
 from consumers.aggregator_service import AggregatorService
-from spikewatch.terminal.figures import headline, moment, number
+from spikewatch.terminal.figures import Record, headline, moment, number
+from spikewatch.terminal.selloffs import selloff_state
+from spikewatch.wiring.logs import printable
 from stream.settings import Model
 from stream.times import parse_time
 
@@ -31,8 +33,16 @@ def show_progress(
         with Live(get_renderable=draw, refresh_per_second=2, transient=True):
             yield
     else:
-        aggregator.on_estimate = lambda record: print(headline(record), flush=True)
+        aggregator.on_estimate = partial(_print_round, aggregator)
         yield
+
+
+def _print_round(aggregator: AggregatorService, record: Record) -> None:
+    line, event = headline(record), aggregator.telemetry.selloff
+    if event and event["level"] != "over" and event["time"] <= record["time"]:
+        state, details = selloff_state(event)
+        line += f"; {state}. {details[0]}"
+    print(printable(line), flush=True)
 
 
 @contextmanager

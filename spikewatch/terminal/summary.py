@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from consumers.run_folder import ESTIMATES, REPORT, read_description, read_lines
+from consumers.run_folder import ESTIMATES, EVENTS, REPORT, read_description, read_lines
 from spikewatch.episodes import episodes
+from spikewatch.selloffs import read_selloffs
 from spikewatch.terminal.figures import Record, moment, number, signals, size, spike_rows
+from spikewatch.terminal.selloffs import selloff_lines
 from spikewatch.wiring.logs import printable
 from stream.times import parse_duration
 
@@ -52,7 +54,10 @@ def print_summary(folder: Path, *, cut_short: bool) -> None:
 
 
 def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
+    selloffs = read_selloffs(folder)
     if (first := next(read_lines(folder / ESTIMATES), None)) is None:
+        if selloffs:
+            yield from selloff_lines(selloffs)
         yield "No estimates yet."
         return
     tally = _Tally(first, first)
@@ -63,6 +68,8 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     if description.get("synthetic"):
         yield "This market is synthetic: none of these numbers is about a real one."
         yield ""
+    yield from selloff_lines(selloffs)
+    yield ""
     names = sorted(tally.venues)
     venues = ", ".join(names) if len(names) <= _NAMED_VENUES else f"{names[0]} to {names[-1]}"
     yield f"Rounds   {tally.rounds:,} of {settings['round']}, {moment(first)} to {moment(last)} UTC"
@@ -70,7 +77,7 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     yield f"Assets   {last['assets']:,} in the last round{most}"
     yield f"Venues   {len(names):,}: {venues}"
     alarms = sum(episode.alarms for episode in found)
-    yield f"Alarms   {_count(alarms, 'round')} in {_count(len(found), 'episode')}"
+    yield f"Alarms   {_count(alarms, 'round')} of stress in {_count(len(found), 'episode')}"
     if sent := totals.get("fusion_bytes"):
         shipped = totals["covariance_bytes"]
         saving = f" ({number(shipped / sent)} times as much)" if shipped > sent else ""
@@ -92,6 +99,8 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {moment(record)}   stress {number(stress):<7}λ₁ {spike:<9}{alarm}".rstrip()
 
     yield ""
+    if selloffs:
+        yield f"Sell-offs  {folder / EVENTS}"
     yield f"Estimates  {folder / ESTIMATES}"
     if (folder / REPORT).exists():
         yield f"Report     {folder / REPORT}"

@@ -186,7 +186,8 @@ class Chart {
 
   background(plot) {
     shade(plot, data.gaps, faded("muted", 0.18), 0);
-    shade(plot, data.episodes, faded("bad", 0.22), 3);
+    shade(plot, data.selloffs, faded("bad", 0.22), 3);
+    if (this.chart.name === "stress") shade(plot, data.episodes, faded("c1", 0.4), 3);
     if (this.chart.rule) rule(plot, this.chart.rule);
   }
 

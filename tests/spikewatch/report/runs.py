@@ -39,8 +39,27 @@ def alarm(number, stress, **changes):
     return record(number, stress=stress, alarm=True, **changes)
 
 
-def save_run(folder, records, context=(), **description):
+def event(number, level, fall, **changes):
+    """A sell-off event at the end of a round."""
+    return {
+        "version": 1,
+        "type": "selloff",
+        "time": format_time(end(number)),
+        "episode": 1,
+        "level": level,
+        "fall": fall,
+        "since": format_time(end(number - 1)),
+        "venues": ["a"],
+        "of": 1,
+        "breadth": 0.9,
+        "worst": {"XRP": -2 * fall, "BTC": -fall},
+    } | changes
+
+
+def save_run(folder, records, context=(), events=None, **description):
     folder.mkdir(exist_ok=True)
+    if events is not None:
+        (folder / "events.jsonl").write_text("".join(json.dumps(one) + "\n" for one in events))
     for name, lines in (("estimates.jsonl", records), ("context.jsonl", context)):
         (folder / name).write_text("".join(json.dumps(line) + "\n" for line in lines))
     usual = {"run": "test", "settings": {"round": "15m", "threshold": "60"}, "stopped": True}

@@ -17,7 +17,7 @@ def moves(name, returns, **loadings):
     return {"venue": name, "rounds": [[end(n), move, loadings] for n, move in returns.items()]}
 
 
-def test_an_episode_has_its_span_peak_move_and_leaders(tmp_path):
+def test_an_episode_has_its_span_peak_and_move(tmp_path):
     records = [
         record(0),
         alarm(1, 70.0),
@@ -35,7 +35,6 @@ def test_an_episode_has_its_span_peak_move_and_leaders(tmp_path):
     assert (first.start, first.peak, first.end) == (end(0), end(2), end(4))
     assert (first.alarms, first.stress) == (3, 90.0)
     assert first.move == pytest.approx(np.expm1(-0.3))
-    assert list(first.leaders.items()) == [("ETH", 0.5), ("BTC", pytest.approx(0.3))]
     assert (second.start, second.move) == (end(27), pytest.approx(np.expm1(0.02)))
 
 
@@ -130,6 +129,7 @@ def test_a_run_that_is_still_writing_is_reported_so_far(tmp_path):
         ("estimates.jsonl", "time,close\n"),
         ("estimates.jsonl", '{"time": "2024-03-01"}\n'),
         ("context.jsonl", '{"venue": "a", "rounds": [[1]]}\n'),
+        ("events.jsonl", '{"type": "selloff", "episode": 1}\n'),
         ("truth.jsonl", '{"time": 3}\n'),
         ("run.json", '{"settings": {"round": "soon"}}'),
         ("run.json", '{"totals": [1]}'),

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from spikewatch.report import write_report
 from spikewatch.report.markup import moment
 from stream.times import parse_time
-from tests.spikewatch.report.runs import alarm, end, record, save_run, venue
+from tests.spikewatch.report.runs import alarm, end, event, record, save_run, venue
 from tests.support.browser import chromium, opened
 from tests.support.cli import estimates, spikewatch
 
@@ -70,7 +70,6 @@ def test_an_episode_zooms_to_its_peak_and_the_cursor_reads_it_in_every_chart(bro
     worst = max(estimates(demo), key=lambda one: one["stress"] or 0)
     peak = parse_time(worst["time"])
     with opened(browser, demo / "report.html") as page:
-        expect(page.locator("#episodes .chips > span").first).to_contain_text("SYN")
         page.locator("#episodes button").first.click()
         start, stop = view(page)
         page.mouse.move(*point(page, "stress", (peak / 1000 - start) / (stop - start)))
@@ -105,13 +104,14 @@ def test_names_show_as_text(browser, tmp_path, name):
         tmp_path,
         [record(0, venues=venues), alarm(1, 99.0, venues=venues)],
         [{"venue": name, "rounds": [[end(1), -0.1, {name: 0.5}]]}],
+        [event(1, "warning", 0.05, venues=[name], of=2, worst={name: -0.1})],
         run=name,
         settings={name: name},
         notes={name: {name: 3}},
         sources={name: name},
     )
     with opened(browser, write_report(folder), width=360) as page:
-        for place in ("h1", ".cards", "#venues .legend", "#episodes", "#feeds", "p.chips"):
+        for place in ("h1", ".cards", "#venues .legend", "#selloffs", "#feeds", "p.chips"):
             expect(page.locator(place)).to_contain_text(name)
         assert name in page.title()
         assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
@@ -133,6 +133,17 @@ def test_names_show_as_text(browser, tmp_path, name):
 def test_an_unusual_run_still_opens(browser, tmp_path, records, says):
     with opened(browser, write_report(save_run(tmp_path, records))) as page:
         expect(page.locator("main")).to_contain_text(says)
+
+
+def test_a_selloff_leads_the_page_and_zooms_the_charts(browser, tmp_path):
+    events = [event(100, "warning", 0.05, of=3), event(110, "over", 0.07, of=3)]
+    folder = save_run(tmp_path, map(record, range(300)), events=events)
+    with opened(browser, write_report(folder)) as page:
+        expect(page.locator(".card").first).to_contain_text("No, after 1 sell-off")
+        for text in ("warning", "7.0%", "90%", "1 of 3 venues", "XRP −14.0%"):
+            expect(page.locator("#selloffs")).to_contain_text(text)
+        page.locator("#selloffs button").click()
+        assert view(page) == [end(99 - 32) / 1000, end(110 + 32) / 1000]
 
 
 def test_a_year_is_small_and_keeps_a_peak_of_one_round(browser, tmp_path):

@@ -1,0 +1,87 @@
+"""Sell-offs in the closing summary, on the live board and in the report's first answer."""
+
+import pytest
+from rich.console import Console
+
+from spikewatch.report import verdicts, write_report
+from spikewatch.report.reading import read_run
+from spikewatch.terminal.board import board
+from spikewatch.terminal.summary import print_summary
+from stream.settings import Model
+from stream.telemetry import Telemetry
+from tests.spikewatch.report.runs import event, record, save_run
+
+SETTINGS = {"round": "15m", "method": "robust"}
+WHOLE = [event(1, "warning", 0.04), event(2, "critical", 0.08), event(9, "over", 0.11)]
+
+
+@pytest.fixture
+def summary(tmp_path, capsys):
+    def lines(events, rounds=2):
+        save_run(tmp_path, map(record, range(rounds)), events=events, settings=SETTINGS)
+        print_summary(tmp_path, cut_short=False)
+        return capsys.readouterr().out.splitlines()
+
+    return lines
+
+
+def test_the_summary_leads_with_each_episode_at_its_deepest(summary):
+    lone = event(40, "warning", 0.05, episode=2, of=3, worst={})
+    assert summary([*WHOLE, {"type": "other"}, lone])[:5] == [
+        "Sell-offs: 2, 1 critical",
+        "  2024-03-01 00:30   critical  down 11.0%, 90% of assets fell",
+        "    XRP -22.0%, BTC -11.0%",
+        "  2024-03-01 10:15   warning   down 5.0% or more, 90% of assets fell, "
+        "seen by 1 of 3 venues, still open",
+        "",
+    ]
+
+
+def test_of_many_the_summary_lists_the_deepest_and_the_open_one(summary):
+    events = [
+        event(n, level, n / 100, episode=n) for n in range(5, 13) for level in ("warning", "over")
+    ]
+    lines = summary([*events, event(20, "warning", 0.04, episode=13)])
+    assert lines[0] == "Sell-offs: 9, none critical. The 5 deepest, and the open one"
+    falls = [line.split()[4].rstrip(",") for line in lines if " down " in line]
+    assert falls == ["8.0%", "9.0%", "10.0%", "11.0%", "12.0%", "4.0%"]
+
+
+@pytest.mark.parametrize(
+    ("events", "line", "answer"),
+    [
+        (None, "Sell-offs were not recorded for this run.", "Not recorded"),
+        ([], "No sell-offs.", "No sell-offs"),
+        (WHOLE[:1], "Sell-offs: 1, none critical", "Yes: warning"),
+        (WHOLE[:2], "Sell-offs: 1, 1 critical", "Yes: critical"),
+        (WHOLE, "Sell-offs: 1, 1 critical", "No, after 1 sell-off"),
+    ],
+)
+def test_none_is_told_from_not_recorded_and_open_from_over(summary, tmp_path, events, line, answer):
+    assert summary(events)[0] == line
+    assert verdicts.selloff(read_run(tmp_path)).answer == answer
+
+
+def test_a_selloff_before_the_first_estimate_is_shown(summary, tmp_path):
+    lines = summary(WHOLE[:1], rounds=0)
+    assert (lines[0], lines[-1]) == ("Sell-offs: 1, none critical", "No estimates yet.")
+    assert "still open" in write_report(tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("latest", "first", "says"),
+    [
+        (None, "no sell-off", "no stress alarm"),
+        (event(1, "warning", 0.05, of=3), "SELL-OFF (warning)", "seen by 1 of 3 venues"),
+        (event(1, "critical", 0.1, worst={"[b]\x1b": -0.2}), "SELL-OFF (critical)", "most: [b]"),
+        (WHOLE[-1], "no sell-off", "over at 2024-03-01 02:30: down 11.0%"),
+    ],
+)
+def test_the_board_leads_with_the_latest_event(capsys, latest, first, says):
+    telemetry = Telemetry("aggregator")
+    telemetry.latest, telemetry.selloff = record(0), latest
+    Console(width=120, force_terminal=False).print(board(telemetry, Model(), 0.0))
+    shown = capsys.readouterr().out
+    assert shown.splitlines()[0].strip() == first
+    assert says in shown
+    assert "\x1b" not in shown
