@@ -1,0 +1,70 @@
+"""Score the alarms on files of bars, to choose a threshold for your market.
+
+It finds each time that the market fell 5% within an hour, and shows how sell-offs, `alarm` and a
+plain drawdown rule did. Paths are read as `replay` reads them. Nothing is written or sent.
+
+examples:
+  spikewatch backtest archives
+  spikewatch backtest archives --fall 3%,4%,5%
+  spikewatch backtest binance=bars/binance kucoin=bars/kucoin --start 2024-01
+"""
+
+import argparse
+from dataclasses import asdict, dataclass, field, fields, make_dataclass, replace
+
+from producers.files import ReadOptions, open_history
+from producers.source import Selection
+from spikewatch.backtest.alarms import play
+from spikewatch.backtest.score import percent
+from spikewatch.backtest.table import NOTE, scorecard
+from spikewatch.config import Config
+from spikewatch.wiring.logs import printable
+from spikewatch.wiring.sources import fitting_round, venue_paths
+from stream.options import names, option, percentage
+from stream.settings import Model
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """What to compare"""
+
+    fall: tuple[float, ...] = option(
+        (Model().fall,),
+        lambda text: tuple(sorted(set(map(percentage, names(text))))),
+        "PERCENT,...",
+        f"drawdowns that open a sell-off, each scored apart (default {percent(Model().fall)})",
+    )
+
+
+# The model's settings but for `--fall`, which is a list here.
+_Estimates = make_dataclass(
+    "_Estimates",
+    [
+        (one.name, one.type, field(default=one.default, metadata=one.metadata))
+        for one in fields(Model)
+        if one.name != "fall"
+    ],
+    namespace={"__doc__": Model.__doc__},
+)
+
+GROUPS = (Comparison, Selection, _Estimates, ReadOptions)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", metavar="[NAME=]PATH", help="files or folders of bars")
+
+
+def run(arguments: argparse.Namespace, config: Config) -> None:
+    model, falls = Model(**asdict(config[_Estimates])), config[Comparison].fall
+    reading = config[Selection], config[ReadOptions], model.warmup
+    venues = venue_paths(arguments.paths)
+    histories = {name: open_history(paths, *reading) for name, paths in venues.items()}
+    if not config.given("round"):
+        intervals = [history.interval for history in histories.values()]
+        model = replace(model, round=fitting_round(model.round, intervals))
+    played = play(histories, model, falls)
+    for venue, market in played.markets.items():
+        print(scorecard(venue, market, played.rules, falls), end="\n\n")
+    for note in played.notes:
+        print(printable(note))
+    print(NOTE)
