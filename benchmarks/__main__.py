@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.bench import Bench
 from deploy.kafka.local import KafkaError
 
-PARTS = ("replay", "node", "peers", "aggregator", "throughput", "latency", "workers")
+PARTS = ("replay", "node", "peers", "aggregator", "throughput", "latency", "delivery", "workers")
 
 
 def hardware() -> str:

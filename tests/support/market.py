@@ -1,5 +1,6 @@
 """Made-up bars, and the records that carry them."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,13 @@ def walk(assets, length, seed=0, start=START):
     returns = 1e-3 * (rng.standard_normal((length, assets)) + rng.standard_normal((length, 1)))
     symbols = tuple(f"A{number:04}" for number in range(assets))
     return Bars(symbols, start, MINUTE, 100 * np.exp(returns.cumsum(axis=0)))
+
+
+def shocked(bars, bar, factor, assets=slice(None)):
+    """`bars` with the prices of `assets` multiplied by `factor` from that bar on."""
+    close = bars.close.copy()
+    close[bar:, assets] *= factor
+    return replace(bars, close=close)
 
 
 def pieces(bars, cuts):
