@@ -32,7 +32,8 @@ class Episodes:
             return []  # a slow venue's news of an episode that is over
         for notice in notices:
             # A second warning comes from a venue that has started afresh, and lost its `over`.
-            if notice.level != CRITICAL and self._falling.pop(notice.venue, None):
+            if notice.level != CRITICAL and notice.venue in self._falling:
+                del self._falling[notice.venue]
                 self._keep_if_deepest(notice)
         alarms = [notice for notice in notices if notice.level != OVER]
         if not self._falling and all(notice.venue in self._deepest for notice in alarms):

@@ -87,7 +87,8 @@ class Market:
         return {field.name: getattr(tail, field.name) for field in fields(Path)} if tail else {}
 
     def restore(self, state: State) -> None:
-        self._tail = Path(**state | {"symbols": tuple(state["symbols"])}) if state else None
+        saved: State = {**state, "symbols": tuple(state.get("symbols", ()))}
+        self._tail = Path(**saved) if state else None
 
     def _over(self, symbols: tuple[str, ...], window: int, first: int) -> Path:
         """The last window, with a column for each of `symbols` too."""
