@@ -18,6 +18,7 @@ from stream.messages import End, Open, Report
 from stream.options import names, option
 from stream.settings import Model, duration
 from stream.signals.episodes import Event
+from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice
 from stream.spectral import RiskSignals, make_fusion
 from stream.times import MINUTE, format_time
@@ -134,7 +135,7 @@ class Aggregator:
 
     def _note(self, events: list[Event]) -> None:
         self._events += events
-        for event in events:
+        for event in (event for event in events if event["type"] == "selloff"):
             self.totals["selloffs"] += event["episode"] != self._episode
             self._episode = event["episode"]
 
@@ -143,7 +144,7 @@ class Aggregator:
             case Report():
                 refuse_future(message.end, now)
                 return self._report(message, record, again, now)
-            case Notice() if not again:
+            case Notice() | Outlier() if not again:
                 refuse_future(message.time, now)
                 self.totals["duplicates"] += not self.selloffs.offer(message, now)
             case Open() if not again:

@@ -20,6 +20,7 @@ from stream.errors import MessageError
 from stream.messages import Context, End, ForAggregator, Open, Report
 from stream.rows import RowMaker, Rows, positions
 from stream.settings import Model
+from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice, SelloffDetector
 from stream.spectral import Tracker, make_tracker
 from stream.times import DAY
@@ -115,7 +116,7 @@ class Node:
         if isinstance(message, Open | End):
             self._pass_on(message, now)
             return
-        if isinstance(message, Notice):
+        if isinstance(message, Notice | Outlier):
             refuse_future(message.time, now)
             self._announce([message])
             return
@@ -148,10 +149,11 @@ class Node:
     def _take(self, batch: Bars | Rows) -> None:
         if self._reported is None:
             self._reported = self._floor(batch.start)
+        made = self._maker.push(batch) if isinstance(batch, Bars) else [batch]
         if isinstance(batch, Bars):
             # A notice goes before the report of its round, which tells that none is still to come.
-            self._announce(self._detector.push(batch))
-        for rows in self._maker.push(batch) if isinstance(batch, Bars) else [batch]:
+            self._announce([*self._detector.push(batch), *self._maker.take_outliers(self.venue)])
+        for rows in made:
             ends = rows.times + (self._model.round - rows.times % self._model.round)
             cuts = ((ends[1:] != ends[:-1]).nonzero()[0] + 1).tolist()
             for first, last in pairwise([0, *cuts, len(ends)] if len(ends) else []):
@@ -163,8 +165,13 @@ class Node:
             self._output.fusion.append(Report(self.venue, self._reported, through, None))
             self._reported = through
 
-    def _announce(self, notices: list[Notice]) -> None:
-        self._output.fusion += [replace(n, worst={}) if self._private else n for n in notices]
+    def _announce(self, notices: list[Notice | Outlier]) -> None:
+        if self._private:
+            notices = [
+                replace(n, worst={}) if isinstance(n, Notice) else replace(n, symbol=None)
+                for n in notices
+            ]
+        self._output.fusion += notices
 
     def _gather(self, batch: _Batch) -> None:
         """Add to the round under way, which may have come in several messages."""

@@ -165,7 +165,8 @@ class RunFolder:
 
 
 def _identity(event: Mapping[str, Any]) -> str:
-    return f"{event.get('episode')} {event.get('level')}"
+    keys = ("episode", "level") if event.get("type") == "selloff" else ("time", "venue")
+    return repr([event.get(key) for key in keys])
 
 
 def _append(file: BinaryIO, lines: list[bytes]) -> None:

@@ -13,7 +13,8 @@ from stream.codec import Fields, document, encode, encode_batch
 from stream.errors import SettingsError
 from stream.rows import RowMaker, Rows
 from stream.settings import Model
-from stream.signals.selloff import SelloffDetector
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import Notice, SelloffDetector
 from stream.times import format_time
 from stream.topics import Topics
 
@@ -79,7 +80,9 @@ class Lane:
         through = self.progress.through
         fresh = [batch.between(through, batch.end) for batch in batches if batch.end > through]
         messages = [message for batch in fresh for message in self._encode(batch)]
-        notices = self._detector.push(bars) if self._detector else []
+        notices: list[Notice | Outlier] = []
+        if self._detector and self.maker:
+            notices += [*self._detector.push(bars), *self.maker.take_outliers(self.name)]
         first = self._topics.bars(self.venues[0]).name
         return [Outgoing(first, encode(n)) for n in notices if n.time > through] + messages
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from stream.bars import Bars
 from stream.rows import Rows
+from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice
 from stream.spectral import LocalEstimate
 
@@ -65,5 +66,5 @@ class Context:
     rounds: list[tuple[int, float, dict[str, float]]]
 
 
-ForNode: TypeAlias = Open | Bars | Rows | Notice | End
-ForAggregator: TypeAlias = Open | Report | Notice | End
+ForNode: TypeAlias = Open | Bars | Rows | Notice | Outlier | End
+ForAggregator: TypeAlias = Open | Report | Notice | Outlier | End

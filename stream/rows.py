@@ -4,6 +4,7 @@ The work is done on whole rounds, many at a time, by operations that give the sa
 the bars were batched and whichever assets appear later.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from itertools import compress, pairwise
@@ -15,6 +16,7 @@ from stream.arrays import Flags, Floats, Ints, State
 from stream.bars import Bars
 from stream.errors import MessageError
 from stream.limits import MAX_ASSETS
+from stream.signals import outliers
 from stream.times import DAY, MINUTE, format_duration
 
 MIN_WARMUP_BARS = 24
@@ -45,6 +47,8 @@ class RowRules:
     warmup: int = DAY
     half_life: int = 7 * DAY
     silence: int = 60
+    bounded: bool = False
+    """Whether to bound a return that is one asset's alone."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,6 +82,7 @@ class RowMaker:
     def __init__(self, rules: RowRules) -> None:
         self.notes: Counter[str] = Counter()
         self._rules = rules
+        self._outliers: list[tuple[int, str, float]] = []
         self._assets = {name: np.full(0, value) for name, value in _FRESH.items()}
         self._open: Bars | None = None  # the bars of the round under way, over every asset
 
@@ -112,6 +117,11 @@ class RowMaker:
             return self._halt(self._open, bars.end)
         rows = self._halt(self._open, bars.start)
         return rows + self._extend(*self._align(self._open, bars))
+
+    def take_outliers(self, venue: str) -> list[outliers.Outlier]:
+        """Those of the rows made since this was last called."""
+        found, self._outliers = self._outliers, []
+        return [outliers.Outlier(venue, *outlier) for outlier in found]
 
     def snapshot(self) -> State:
         bars = self._open
@@ -233,11 +243,21 @@ class RowMaker:
                 results.append(Rows.idle(start, end))
                 continue
             raw = returns[first:last].take(columns, axis=2)
-            values = (raw / scale[first:last, None, columns])[kept]
+            values = raw / scale[first:last, None, columns]
             symbols = tuple(compress(bars.symbols, present[first].tolist()))
+            if self._rules.bounded:
+                values = self._bound(symbols, times[first:last] + bars.interval, raw, values)
+            values = values[kept]
             market = raw.sum(axis=2)[kept] / len(columns)
             results.append(Rows(symbols, start, end, times[first:last][kept], market, values))
         return results
+
+    def _bound(self, symbols: tuple[str, ...], closes: Ints, raw: Floats, values: Floats) -> Floats:
+        limit = outliers.bounds(values)
+        for number, bar, asset in outliers.named(values, limit):
+            move = round(math.expm1(min(raw[number, bar, asset], 100)), 6)
+            self._outliers.append((int(closes[number, bar]), symbols[asset], move))
+        return values.clip(-limit, limit)
 
     def _deviations(
         self, interval: int, times: Ints, returns: Floats, valid: Flags, listing: Flags
@@ -258,6 +278,8 @@ class RowMaker:
             before[i] = sums
             if (added[i, 0] > sums[0]).any():
                 added[i, 0] = np.minimum(added[i, 0], _most_squares(sums, counts[i]))
+                if self._rules.bounded:
+                    added[i, 0] = np.minimum(added[i, 0], outliers.most_squares(added[i, 0]))
             sums = sums * decay + added[i]
         self._assets.update(squares=sums[0], weight=sums[1], listed=since)
 

@@ -81,7 +81,8 @@ class Model:
 
     @property
     def rules(self) -> RowRules:
-        return RowRules(self.round, self.warmup, self.half_life, self.silence)
+        bounded = self.method == "robust"
+        return RowRules(self.round, self.warmup, self.half_life, self.silence, bounded)
 
     @property
     def selloff_rules(self) -> SelloffRules:

@@ -46,6 +46,8 @@ class _Trial:
         """Each episode from its opening until it was over, or until `beyond` if it never was."""
         spans: dict[int, tuple[int, int]] = {}
         for event in self.aggregator.take_events():
+            if event["type"] != "selloff":
+                continue
             time = parse_time(event["time"])
             start, _ = spans.get(event["episode"], (time, beyond))
             spans[event["episode"]] = start, time if event["level"] == "over" else beyond

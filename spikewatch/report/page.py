@@ -24,6 +24,7 @@ def render(run: Run) -> str:
     episodes, feeds, gaps = find_episodes(run), judge_feeds(run), find_gaps(run)
     with as_written(run.saved.estimates.with_name(DESCRIPTION)):
         below = [tables.quality_section(run, feeds, gaps), tables.settings_section(run)]
+    below.insert(1, tables.outliers_section(run))
     body, data, script = [tables.selloffs_section(run), _waiting()], b"null", ""
     if len(run.times):
         answers = (

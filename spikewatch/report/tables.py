@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from math import isnan
 
+from spikewatch.outliers import largest_outliers
 from spikewatch.report.findings import Episode, Feed, selloff_span
 from spikewatch.report.markup import (
     UNKNOWN,
@@ -65,6 +66,13 @@ def quality_section(run: Run, feeds: Sequence[Feed], gaps: Sequence[tuple[int, i
     headings = "Venue", "At the end", "Rounds", "Missed", "Disagreed", "Mean rows", "Mean weight"
     venues = [table("feeds", headings, map(_feed_row, feeds))] if feeds else []
     return _section("Data quality", *venues, _facts(facts)) if facts else Html()
+
+
+def outliers_section(run: Run) -> Html:
+    outliers, largest = largest_outliers(run.saved.estimates.parent, 20)
+    about = f"{count(outliers, 'return')} of one asset alone, bounded. The largest come first."
+    listed = tag("ul", *(tag("li", line) for line in largest))
+    return _section("Outliers", _about(about), listed) if outliers else Html()
 
 
 def settings_section(run: Run) -> Html:

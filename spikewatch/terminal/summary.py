@@ -10,6 +10,7 @@ from typing import Any
 
 from consumers.run_folder import ESTIMATES, EVENTS, REPORT, read_description, read_lines
 from spikewatch.episodes import episodes
+from spikewatch.outliers import largest_outliers
 from spikewatch.selloffs import read_selloffs
 from spikewatch.terminal.figures import Record, moment, number, signals, size, spike_rows
 from spikewatch.terminal.selloffs import selloff_lines
@@ -97,6 +98,12 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     for stress, _, record in sorted(tally.worst, reverse=True):
         spike, alarm = number(record["instant"][0]), "alarm" if record["alarm"] else ""
         yield f"  {moment(record)}   stress {number(stress):<7}λ₁ {spike:<9}{alarm}".rstrip()
+
+    outliers, largest = largest_outliers(folder, _WORST)
+    if outliers:
+        yield ""
+        yield f"Outliers: {outliers:,}, each one asset alone and bounded. The largest"
+        yield from (f"  {line}" for line in largest)
 
     yield ""
     if selloffs:

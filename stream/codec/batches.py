@@ -43,12 +43,12 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
 def decode_for_node(raw: bytes) -> ForNode:
     check_size(raw)
     fields = Fields(unpack(raw)) if raw.startswith(MAGIC) else Fields.parse(raw)
-    match fields.expect("bars", "rows", "notice", "open", "end"):
+    match fields.expect("bars", "rows", "notice", "outlier", "open", "end"):
         case "bars":
             return _bars(fields)
         case "rows":
             return _rows(fields)
-        case "notice":
+        case "notice" | "outlier":
             return read_notice(fields)
         case _:
             return read_mark(fields)

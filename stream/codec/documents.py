@@ -9,6 +9,7 @@ from stream.codec.fields import Fields, check_time, document
 from stream.errors import MessageError
 from stream.limits import MAX_MESSAGE_BYTES, MAX_VENUES
 from stream.messages import Context, End, ForAggregator, Open, Report
+from stream.signals.outliers import Outlier
 from stream.signals.selloff import LEVELS, WORST, Notice
 from stream.spectral import LocalEstimate
 from stream.topics import check_venue
@@ -23,6 +24,8 @@ def encode(message: ForAggregator | Context) -> bytes:
             return document("context", venue=venue, rounds=rounds)
         case Notice():
             return document("notice", **asdict(message))
+        case Outlier(venue, time, symbol, move):
+            return document("outlier", venue=venue, time=time, symbol=symbol, move=move)
         case _:
             return document("open" if isinstance(message, Open) else "end", **asdict(message))
 
@@ -42,8 +45,8 @@ def encode_dead_letter(record: Record, reason: str) -> bytes:
 
 def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
     fields = Fields.parse(raw)
-    if (kind := fields.expect("report", "notice", "open", "end")) != "report":
-        return read_notice(fields) if kind == "notice" else read_mark(fields)
+    if (kind := fields.expect("report", "notice", "outlier", "open", "end")) != "report":
+        return read_mark(fields) if kind in ("open", "end") else read_notice(fields)
     start, end = fields.time("start"), fields.time("end")
     if start >= end:
         raise MessageError("`start` must come before `end`")
@@ -64,7 +67,10 @@ def read_mark(fields: Fields) -> Open | End:
     return Open(venue, fields.time("start"), leg, fields.get("replay", bool), peers, source)
 
 
-def read_notice(fields: Fields) -> Notice:
+def read_notice(fields: Fields) -> Notice | Outlier:
+    if fields.expect("notice", "outlier") == "outlier":
+        symbol = None if fields.raw.get("symbol") is None else fields.get("symbol", str)
+        return Outlier(fields.venue(), fields.time("time"), symbol, fields.get("move", float))
     time, since, level = fields.time("time"), fields.time("since"), fields.get("level", str)
     if level not in LEVELS:
         raise MessageError(f"`level` must be one of {', '.join(LEVELS)}")
