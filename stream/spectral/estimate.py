@@ -35,7 +35,7 @@ class Estimate:
     absorption_ratio: float
     """The top k eigenvalues' share of the total variance."""
     assets: int
-    """How many assets the widest venue had."""
+    """How many assets the spikes refer to: those of the widest venue."""
     venues: Mapping[str, VenueShare]
 
     def as_json(self) -> dict[str, Any]:

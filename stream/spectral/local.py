@@ -10,6 +10,7 @@ SMALLEST, LARGEST = 1e-100, 1e100
 
 MOST_DISPERSION = 1e9
 LEAST_DISPERSION = 1e-9
+LEAST_SYNCHRONY = 0.05
 _MOST_ROWS = 10**9
 
 
@@ -44,6 +45,8 @@ class LocalEstimate:
     aspect_ratio: float = 0.0
     """c of the directions along which the spikes were measured."""
     evidence: Evidence | None = None
+    synchrony: float = 1.0
+    """The share of the market's covariance that stale prices left. The rest has been put back."""
 
     def as_json(self) -> dict[str, Any]:
         plain = {
@@ -55,6 +58,8 @@ class LocalEstimate:
         }
         if evidence := self.evidence:
             plain["evidence"] = {name: list(getattr(evidence, name)) for name in _EVIDENCE}
+        if self.synchrony < 1:
+            plain["synchrony"] = self.synchrony
         return plain
 
     @classmethod
@@ -69,6 +74,7 @@ class LocalEstimate:
             _number(raw.get("noise"), "noise", SMALLEST, LARGEST),
             _number(raw.get("aspect_ratio"), "aspect_ratio", 0.0, MAX_ASSETS),
             _evidence(raw["evidence"], k) if "evidence" in raw else None,
+            max(_number(raw.get("synchrony", 1.0), "synchrony", 0.0, 1.0), LEAST_SYNCHRONY),
         )
 
 

@@ -1,6 +1,7 @@
 """The robust method's aggregator: weigh the venues, smooth over rounds, test each spike."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import exp, sqrt
 from operator import itemgetter
 
@@ -9,7 +10,7 @@ import numpy as np
 from stream.arrays import State
 from stream.spectral.estimate import Z95, Estimate, VenueShare
 from stream.spectral.health import Health
-from stream.spectral.local import LEAST_DISPERSION, Evidence, LocalEstimate
+from stream.spectral.local import LEAST_DISPERSION, Evidence, LocalEstimate, bounded
 from stream.spectral.maps import absorption_ratio
 from stream.spectral.smoother import Smoother, eigenvalues
 from stream.spectral.weights import Fluctuations, fused_variance, normalised
@@ -36,10 +37,11 @@ class RobustFusion:
         self._contrast_variance = 0.0
         self._rows = 0.0
         self._assets = 0.0
+        self._widest, self._universe = "", 0
 
     def update(self, reports: Mapping[str, LocalEstimate], *, independent: bool) -> Estimate | None:
         k = self._k
-        names, local, evidence, shares = [], [], [], {}
+        names, local, shares = [], [], {}
         for name in sorted(reports):
             report = reports[name]
             shares[name] = (0.0,) * k
@@ -47,8 +49,10 @@ class RobustFusion:
             if report.noise or any(report.spikes):
                 names.append(name)
                 local.append(report)
-                evidence.append(report.evidence or _gaussian(report))
         if names:
+            self._choose_universe(names, local)
+            local = [_widened(report, self._universe) for report in local]
+            evidence = [report.evidence or _gaussian(report) for report in local]
             weights = self._weights(names, local, evidence)
             for i, name in enumerate(names):
                 shares[name] = tuple([row[i] for row in weights])
@@ -61,6 +65,14 @@ class RobustFusion:
             return None
         return self._estimate(reports, shares, seen, hidden)
 
+    def _choose_universe(self, names: list[str], local: list[LocalEstimate]) -> None:
+        """The widest venue sets the universe, and keeps it while it is away."""
+        if self._widest in names:
+            self._universe = local[names.index(self._widest)].assets
+        for name, report in zip(names, local, strict=True):
+            if report.assets > self._universe:
+                self._widest, self._universe = name, report.assets
+
     def _estimate(
         self,
         reports: Mapping[str, LocalEstimate],
@@ -72,7 +84,7 @@ class RobustFusion:
         values, variances = self._smoother.values, self._smoother.variances
         order = sorted(range(self._k), key=values.__getitem__, reverse=True)
         ranked = itemgetter(*order) if self._k > 1 else tuple
-        assets, venues = 0, {}
+        assets, venues = self._universe, {}
         for name, share in shares.items():
             report = reports[name]
             venues[name] = VenueShare(report.n, ranked(report.spikes), ranked(share))
@@ -114,10 +126,11 @@ class RobustFusion:
         rows = [report.n for report in local]
         first, noise, shape = [], [], []
         for r, e in zip(local, evidence, strict=True):
-            level = max(e.levels[0], r.noise) / r.assets
+            level = max(e.levels[0], r.noise) / self._universe
             first.append((level, max(e.dispersion[0], e.batch_dispersion[0]) / r.n))
             noise.append((r.noise, max(e.dispersion[k], e.batch_dispersion[k]) / r.n))
-            shape.append((e.contrast[0] / r.assets, 2 * (1 + 1 / (r.assets - k)) / r.n))
+            contrast = e.contrast[0] + max(e.contrast[0] - 1, 0.0) * (1 / r.synchrony - 1)
+            shape.append((contrast / r.assets, 2 * (1 + 1 / (r.assets - k)) / r.n))
         expected = None
         if last:
             level, floor = eigenvalues([last[0], last[k]])
@@ -129,7 +142,9 @@ class RobustFusion:
         if self._weighting == "uniform":
             return [normalised(trust)] * k
         # Every venue's rows are as dispersed as the market's, so precision goes by their number.
-        return [normalised([n * t for n, t in zip(rows, trust, strict=True)])] * k
+        # A row that is stale, or holds a part of the universe, says less.
+        worth = [r.n * r.synchrony * (r.assets / self._universe) for r in local]
+        return [normalised([n * t for n, t in zip(worth, trust, strict=True)])] * k
 
     def _smooth(
         self,
@@ -174,7 +189,7 @@ class RobustFusion:
         for i, weight in enumerate(weights):
             r, e = local[i], evidence[i]
             null.append(2 * (1 + 1 / (r.assets - k)) / r.n)
-            self._assets += weight * r.assets
+            self._assets += weight * self._universe
             for j, own in enumerate(e.contrast):
                 contrast[j] += weight * (own if own < _MOST_CONTRAST else _MOST_CONTRAST)
                 hidden[j] += weight * e.hidden[j]
@@ -198,6 +213,7 @@ class RobustFusion:
             "contrast_variance": self._contrast_variance,
             "rows": self._rows,
             "assets": self._assets,
+            "universe": [self._widest, self._universe],
         }
 
     def restore(self, state: State) -> None:
@@ -207,6 +223,21 @@ class RobustFusion:
         self._contrast = list(state["contrast"])
         self._contrast_variance = state["contrast_variance"]
         self._rows, self._assets = state["rows"], state["assets"]
+        self._widest, self._universe = state.get("universe", ("", 0))
+
+
+def _widened(report: LocalEstimate, universe: int) -> LocalEstimate:
+    """The report as if of `universe` assets. The market's spike grows in step with their number."""
+    if report.assets == universe:
+        return report
+    evidence = report.evidence or _gaussian(report)
+    first, *others = evidence.levels
+    level = bounded(report.noise + (first - report.noise) * universe / report.assets)
+    return replace(
+        report,
+        spikes=(bounded(level - report.noise), *report.spikes[1:]),
+        evidence=replace(evidence, levels=(level, *others)),
+    )
 
 
 def _gaussian(report: LocalEstimate) -> Evidence:

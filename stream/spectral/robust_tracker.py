@@ -20,6 +20,7 @@ from stream.arrays import Floats, Ints, State
 from stream.spectral.correction import contrasts, corrections
 from stream.spectral.dispersion import Dispersion, dispersions
 from stream.spectral.local import SMALLEST, Evidence, LocalEstimate, bounded
+from stream.spectral.staleness import Staleness, unstale
 from stream.spectral.subspace import Subspace
 
 _ROWS_PER_ASSET = 5
@@ -34,6 +35,9 @@ steps since its last renewal reach this. Small batches then cost little more tha
 
 _TURN_AT_ONCE = 0.15
 """A step so large that the directions turn without waiting."""
+
+_LEAST_MARKET = 1.3
+"""The contrast below which the first direction is no market, and has no covariance to put back."""
 
 _HIGHEST_POWER = 6
 _FIRST_ITERATIONS = 30
@@ -70,6 +74,7 @@ class RobustTracker:
         k, p = self._k, self._subspace.assets
         self._known = _Knowledge([1.0] * k + [p - k], [0.0] * (k + 1))
         self._dispersion = Dispersion([3.0] * k + [0.5 + 2 / (p - k)])
+        self._staleness = Staleness()
 
     @property
     def leading(self) -> Floats:
@@ -96,12 +101,18 @@ class RobustTracker:
         fresh = [total / (count or 1) for total in parts.dot(weights).tolist()]
 
         ready = self._known.rows >= 2 * k + 2
-        report = self._report(parts, fresh, p) if ready else None
+        report = None
+        if ready:
+            synchrony = 1.0
+            if count and contrasts(self._known.fresh)[0] > _LEAST_MARKET:
+                first = self._subspace.directions[0]
+                synchrony = self._staleness.synchrony(rows, first, along[0] * weights)
+            report = self._report(parts, fresh, p, synchrony)
         if count:
             self._learn(rows, weights, count, fresh if ready else None)
         return report
 
-    def _report(self, parts: Floats, fresh: list[float], p: int) -> LocalEstimate:
+    def _report(self, parts: Floats, fresh: list[float], p: int, synchrony: float) -> LocalEstimate:
         k, n, known = self._k, parts.shape[1], self._known
         sums: list[float] = np.add.reduce(parts, axis=1).tolist()
         squares: list[float] = np.vecdot(parts, parts).tolist()
@@ -112,6 +123,9 @@ class RobustTracker:
         # What the directions miss of the spikes lies off the subspace, and is not noise.
         missed = sum(levels) - sum(sums[:k]) / n
         noise = bounded(max(sums[k] / n - missed / (p - k), sums[k] / n / 2))
+        if synchrony < 1:
+            levels, noise = unstale(levels, noise, p, synchrony)
+            levels, noise = [bounded(level) for level in levels], bounded(noise)
         evidence = Evidence(
             tuple(levels),
             tuple(self._dispersion.values),
@@ -122,7 +136,7 @@ class RobustTracker:
         if any(sums):
             self._dispersion.update(n, sums, squares)
         spikes = tuple([bounded(level - noise) for level in levels])
-        return LocalEstimate(n, p, spikes, noise, known.aspect_ratio, evidence)
+        return LocalEstimate(n, p, spikes, noise, known.aspect_ratio, evidence, synchrony)
 
     def _learn(self, rows: Floats, weights: Floats, count: int, fresh: list[float] | None) -> None:
         known = self._known
@@ -177,12 +191,15 @@ class RobustTracker:
         return {
             "subspace": self._subspace.snapshot(),
             "dispersion": self._dispersion.snapshot(),
+            "staleness": self._staleness.snapshot(),
             "known": asdict(self._known),
         }
 
     def restore(self, state: State) -> None:
         self._subspace.restore(state["subspace"])
         self._dispersion.restore(state["dispersion"])
+        if "staleness" in state:
+            self._staleness.restore(state["staleness"])
         self._known = _Knowledge(**deepcopy(state["known"]))
 
 
