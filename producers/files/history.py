@@ -75,6 +75,16 @@ class FileHistory:
         )
         return forms
 
+    @property
+    def columns(self) -> Counter[str]:
+        """Which column was taken for what, and in how many files."""
+        return Counter(table.layout.taken for table in self._files.tables)
+
+    @property
+    def text_columns(self) -> list[str]:
+        """The columns of wide tables that were passed over for holding text."""
+        return sorted({name for table in self._files.tables for name in table.layout.ignored})
+
     def blocks(self) -> Generator[Bars, None, None]:
         self._reading = replace(self._reading, notes=Counter())
         depth = _AHEAD_CELLS // (self._block_bars() * len(self.symbols))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from producers.files import fields
 from producers.files.cells import MISSING, is_number, is_time
 from producers.files.packing import File
 from producers.files.text import EmptyFileError, NotBarsError
@@ -14,7 +15,7 @@ Cells = Sequence[str]
 
 # In order of preference, as `_key` spells them.
 _TIMES = ("opentime", "unix", "unixtimestamp", "timestamp", "datetime", "time", "date")
-_CLOSES = ("close", "closeprice", "closingprice", "closelast", "adjclose", "last", "price", "value")
+_CLOSES = ("close", "closeprice", "closingprice", "closelast", "last", "price", "value")
 _SYMBOLS = ("symbol", "ticker", "pair", "instrument", "instid", "asset", "coin", "market", "name")
 _VOLUMES = ("volume", "vol", "basevolume", "volumefrom")
 _QUOTE_VOLUMES = ("quotevolume", "quoteassetvolume", "turnover", "volumeto")
@@ -22,7 +23,6 @@ _SHORT = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "s"
 _UNNAMED = re.compile(r"|unnamed\d+|indexlevel\d|level\d")
 _ROW_NUMBER = re.compile(r"index|id|row(?:number|num|id)?|line|n[or]?|num|x|column1")
 _TIME_AGAIN = re.compile(r"time|date|unix|epoch|^ts$")
-_CLOSE_OF = re.compile(r"\W*close[\W_]+(.+?)['\")]*|[('\"]*(.+?)[\W_]+close\W*", re.I)
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _CLOCK = re.compile(r"\d\d?:\d\d.*|\d{6}")
 _HOW = "write times as ISO 8601 dates or counted from 1970, and prices as numbers"
@@ -41,7 +41,24 @@ class Layout:
     symbol: int | None = None
     volume: int | None = None
     quote_volume: int | None = None
-    ignored: int = 0
+    ignored: tuple[str, ...] = ()
+    adjusted: bool = False
+    header: tuple[str, ...] = ()
+
+    @property
+    def taken(self) -> str:
+        """Which column was taken for what."""
+
+        def called(i: int) -> str:
+            name = self.header[i].strip() if i < len(self.header) else ""
+            return repr(name) if name else f"column {i + 1}"
+
+        close = called(self.closes[0])
+        if len(self.closes) > 1:
+            close += f" and {len(self.closes) - 1:,} more"
+        roles = {"time of day": self.clock, "symbol": self.symbol, "volume": self.volume}
+        rest = (f"{role}: {called(i)}" for role, i in roles.items() if i is not None)
+        return ", ".join((f"time: {called(self.time)}", f"close: {close}", *rest))
 
 
 BINANCE = Layout("Binance", 12, 0, (4,), volume=5, quote_volume=7)
@@ -72,7 +89,7 @@ def find_layout(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> tupl
         return by_position(file, sample), first
     tickers = next((rows[i] for i in above if _key(rows[i][0]) in _SYMBOLS and i != at), None)
     header = list(rows[at])
-    if tickers and "close" in map(_key, header):
+    if tickers and {"close", *fields.ADJUSTED} & set(map(_key, header)):
         header = [f"{kind} {name}" for kind, name in zip(header, tickers, strict=False)]
     return by_header(file, header, sample), first
 
@@ -106,8 +123,13 @@ def by_header(file: File, header: Cells, sample: Sequence[Cells]) -> Layout:
     keys, columns = keys[:width], columns[:width]
     time, clock = _time_columns(file, keys, columns)
     words = [i for i, cells in enumerate(columns) if i not in (time, clock) and _is_text(cells)]
-    base = Layout("table", width, time, (), clock=clock)
-    if (close := _find(keys, _CLOSES)) is None or close == time:
+    base = Layout("table", width, time, (), clock=clock, header=tuple(header))
+    close, adjusted = _find(keys, _CLOSES), _find(keys, fields.ADJUSTED)
+    if adjusted is not None and (
+        close is None or fields.is_better(columns[adjusted], columns[close])
+    ):
+        close, base = adjusted, replace(base, adjusted=True)
+    if close is None or close == time:
         return _wide(file, base, header, keys, columns, words)
     if (symbol := _find(keys, _SYMBOLS)) is None or symbol == time:
         if _times_repeat(columns[time]):
@@ -131,7 +153,7 @@ def _wide(
         for i, key in enumerate(keys)
         if i not in (base.time, base.clock) and not _is_bookkeeping(key, columns[i])
     ]
-    named = {i: m[1] or m[2] for i in others if (m := _CLOSE_OF.fullmatch(header[i].strip()))}
+    named, adjusted = fields.closes_by_asset(header, columns, others)
     named = {i: name for i, name in named.items() if _key(name) not in ("time", "adj")}
     if not named:
         if len({"open", "high", "low", "volume"} & set(keys)) > (1 if len(keys) <= 8 else 3):
@@ -141,7 +163,8 @@ def _wide(
         named = {i: header[i] for i in others if i not in words or split_pair(header[i])[1]}
     if not named:
         raise NotBarsError(f"{file} has no column of prices; its header is {_shown(header)}")
-    ignored = sum(i in words and i not in named for i in others)
+    ignored = tuple(header[i] for i in others if i in words and i not in named)
+    base = replace(base, adjusted=adjusted)
     return replace(
         base, form="wide table", closes=(*named,), names=(*named.values(),), ignored=ignored
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from producers.files.columnar import Columnar
 from producers.files.delimited import Delimited
+from producers.files.layout import Layout
 from producers.files.lengths import Length, Steps
 from producers.files.packing import verify
 from producers.files.rows import Reading, by_time
@@ -30,6 +31,7 @@ class Loaded:
     symbols: frozenset[int]
     tracks: list[Track]
     notes: Counter[str]
+    layout: Layout
 
 
 def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
@@ -57,7 +59,8 @@ def _spool(
 ) -> tuple[Loaded, bool]:
     """Also says whether prices move without any volume, as those of indices and currencies do."""
     reading = replace(reading, notes=Counter())
-    reading.note("columns of text passed over", table.layout.ignored)
+    reading.note("columns of text passed over", len(table.layout.ignored))
+    reading.note("files read by their adjusted close", table.layout.adjusted)
     layout = reading.trim(table.layout if use_volume else replace(table.layout, volume=None))
     steps, tracks = Steps(), []
     symbols = {reading.symbols.number(name, entry.file) for name in layout.names}
@@ -79,6 +82,14 @@ def _spool(
     length = steps.length(entry.label.length)
     has_volume = layout.volume is not None
     loaded = Loaded(
-        entry, table.form, table.unit, length, has_volume, frozenset(symbols), tracks, reading.notes
+        entry,
+        table.form,
+        table.unit,
+        length,
+        has_volume,
+        frozenset(symbols),
+        tracks,
+        reading.notes,
+        layout,
     )
     return loaded, idle and not tracks and len(prices) > 1

@@ -76,9 +76,15 @@ def _overview(history: FileHistory, assets: dict[str, _Asset]) -> Iterator[str]:
     end = max(asset.last[0] for asset in assets.values()) + history.interval
     forms = (f"{form} ({count:,})" for form, count in history.forms.most_common())
     yield f"Files       {', '.join(forms)}"
+    for taken, count in history.columns.most_common():
+        yield f"Columns     {taken} ({count:,})"
     yield f"Bar length  {format_duration(history.interval)}"
     yield f"Span        {format_time(start)} to {format_time(end)}"
     yield f"Symbols     {len(assets):,}"
+    if idle := [name for name in history.symbols if name not in assets]:
+        yield f"Left out    {', '.join(idle)} (no trades)"
+    if history.text_columns:
+        yield f"Left out    {', '.join(history.text_columns)} (text)"
 
 
 def _table(assets: dict[str, _Asset]) -> Iterator[str]:

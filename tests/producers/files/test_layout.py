@@ -14,7 +14,7 @@ CLOSES = (10.5, 11.5, 12.5)
 
 # The lines above the bars, and a bar, whose close is {c}.
 EXPORTS = {
-    "yahoo": ("Date,Open,High,Low,Close,Adj Close,Volume", "{day},9,20,8,{c},7,100"),
+    "yahoo": ("Date,Open,High,Low,Close,Adj Close,Volume", "{day},9,20,8,17,{c},100"),
     "yfinance": (
         "Price,Close,High,Low,Open,Volume\nTicker,AAPL,AAPL,AAPL,AAPL,AAPL\nDate,,,,,",
         "{day},{c},20,8,9,100",

@@ -1,0 +1,47 @@
+"""Files of prices whose names and columns invite a wrong reading."""
+
+import subprocess
+import sys
+
+import pytest
+
+from producers.files import read_bars
+from tests.support.barfiles import save
+
+
+def table(path, header, *rows):
+    lines = [f"2024-01-{13 + i},{row}" for i, row in enumerate(rows)]
+    return save(path, "\n".join([header, *lines]))
+
+
+def closes(path, **options):
+    bars = read_bars(path, **options)
+    columns = zip(bars.symbols, bars.close.T.tolist(), strict=True)
+    return {name: [c if c > 0 else None for c in column] for name, column in columns}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date,Close,Adj Close",
+        "date,close,adjusted_close",
+        "Index,AAA.Close,AAA.Adjusted",
+        "date,AAA_close,AAA_adj_close",
+        "Price,Close,Adj Close\nTicker,AAA,AAA\nDate,,",
+    ],
+)
+def test_an_adjusted_close_is_preferred_unless_empty(tmp_path, header):
+    path = tmp_path / "AAA.csv"
+    assert closes(table(path, header, "10,1", "20,2", "3,3")) == {"AAA": [1, 2, 3]}
+    assert closes(table(path, header, "10,", "20,", "3,")) == {"AAA": [10, 20, 3]}
+
+
+def test_inspect_names_the_columns_taken_and_the_assets_left_out(tmp_path):
+    table(tmp_path / "AAA.csv", "Date,Close,Adj Close", "10,1", "20,2", "3,3")
+    table(tmp_path / "closes.csv", "Date,BBB,CCC,DDD", "1,,x", "2,,x", "3,,x")
+    command = [sys.executable, "-m", "spikewatch", "inspect", tmp_path]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "time: 'Date', close: 'Adj Close'" in shown
+    assert "1 files read by their adjusted close" in shown
+    assert "CCC (no trades)" in shown
+    assert "DDD (text)" in shown
