@@ -106,6 +106,8 @@ class Reading:
     options: ReadOptions
     symbols: Symbols
     notes: Counter[str] = field(default_factory=Counter)
+    uncounted: frozenset[int] = frozenset()
+    """The symbols for which a volume of 0 does not mean that nothing traded."""
 
     def note(self, phrase: str, count: int | np.integer = 1) -> None:
         if count:
@@ -119,7 +121,7 @@ class Reading:
     def rows(self, entry: Entry, table: Table, batch: Batch) -> Rows:
         """The batch's trades within the selection. A price that cannot be one is an error."""
         close, time = batch.close, batch.time
-        symbol = self._numbers(entry, table, batch)
+        symbol = self.numbers(entry, table, batch)
         start, end = self.selection.start, self.selection.end
         keep: Flags = np.broadcast_to(symbol != _UNWANTED, close.shape)
         if start is not None:
@@ -128,6 +130,12 @@ class Reading:
             keep = keep & (time < end)[:, None]
         if batch.volume is not None:
             idle = keep & (batch.volume == 0)[:, None]
+            if self.uncounted:
+                trades = idle & np.isin(symbol, list(self.uncounted)) & (close > 0)
+                self.note(
+                    "bars with no volume kept, as their prices move", np.count_nonzero(trades)
+                )
+                idle = idle & ~trades
             self.note("bars with no volume left out", np.count_nonzero(idle))
             keep = keep & ~idle
         if close.size and not (close.min() > 0 and close.max() < np.inf):
@@ -149,7 +157,7 @@ class Reading:
                     rows["turnover"] = quoted[at]
         return rows
 
-    def _numbers(self, entry: Entry, table: Table, batch: Batch) -> Ints:
+    def numbers(self, entry: Entry, table: Table, batch: Batch) -> Ints:
         """Each close's symbol, in a shape that broadcasts to the closes'."""
         if batch.symbols is None:
             names = table.layout.names or (entry.label.symbol,)

@@ -17,6 +17,7 @@ from producers.files.rows import Reading, by_time
 from producers.files.spool import Spool, Track
 from producers.files.survey import Entry
 from producers.files.table import Table
+from producers.files.volumes import ZeroVolumes
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +43,13 @@ def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
     names = table.layout.names or (entry.label.symbol,)
     if table.layout.symbol is None and not any(map(reading.symbols.could_want, names)):
         return None
-    loaded, is_index = _spool(entry, table, reading, spool, use_volume=True)
+    loaded, is_index, uncounted = _spool(entry, table, reading, spool, use_volume=True)
     if is_index:
-        loaded, _ = _spool(entry, _open(entry, reading), reading, spool, use_volume=False)
+        loaded, _, _ = _spool(entry, _open(entry, reading), reading, spool, use_volume=False)
         loaded.notes["files read without their volume, which is always 0"] += 1
+    elif uncounted:
+        reading = replace(reading, uncounted=uncounted)
+        loaded, _, _ = _spool(entry, _open(entry, reading), reading, spool, use_volume=True)
     return loaded
 
 
@@ -56,8 +60,8 @@ def _open(entry: Entry, reading: Reading) -> Table:
 
 def _spool(
     entry: Entry, table: Table, reading: Reading, spool: Spool, use_volume: bool
-) -> tuple[Loaded, bool]:
-    """Also says whether prices move without any volume, as those of indices and currencies do."""
+) -> tuple[Loaded, bool, frozenset[int]]:
+    """Also says whether prices move without any volume, and whose move without some of it."""
     reading = replace(reading, notes=Counter())
     reading.note("columns of text passed over", len(table.layout.ignored))
     reading.note("files read by their adjusted close", table.layout.adjusted)
@@ -66,12 +70,19 @@ def _spool(
     symbols = {reading.symbols.number(name, entry.file) for name in layout.names}
     idle = layout.volume is not None
     prices: set[float] = set()
+    zeros = ZeroVolumes()
+    traded: set[int] = set()
     for batch in table.batches(layout):
         steps.add(batch.time)
         if idle := idle and batch.volume is not None and not (batch.volume > 0).any():
             prices.update(np.unique(batch.close[batch.close > 0])[: 2 * (len(prices) < 2)].tolist())
         if len(rows := reading.rows(entry, table, batch)):
             tracks.append(spool.keep(by_time(rows)))
+        if batch.volume is not None:
+            traded.update(np.flatnonzero(np.bincount(rows["symbol"])).tolist())
+            if (batch.volume == 0).any():
+                numbers = reading.numbers(entry, table, batch)[:, 0]
+                zeros.add(batch, np.broadcast_to(numbers, batch.time.shape))
         names = set(batch.symbols or ()) if layout.symbol is not None else {entry.label.symbol}
         if not layout.names:
             symbols.update(reading.symbols.number(name, entry.file) for name in names)
@@ -92,4 +103,4 @@ def _spool(
         reading.notes,
         layout,
     )
-    return loaded, idle and not tracks and len(prices) > 1
+    return loaded, idle and not tracks and len(prices) > 1, zeros.uncounted(traded)

@@ -45,3 +45,22 @@ def test_inspect_names_the_columns_taken_and_the_assets_left_out(tmp_path):
     assert "1 files read by their adjusted close" in shown
     assert "CCC (no trades)" in shown
     assert "DDD (text)" in shown
+
+
+def test_a_volume_of_0_beside_a_moving_price_is_a_trade(tmp_path):
+    assets = {
+        "INDEX": [(1, 0), (2, 0), (2, 0), (3, 0)],
+        "STOPS": [(1, 5), (2, 5), (3, 0), (4, 0)],
+        "GONE": [(1, 5), (2, 5), (2, 0), (2, 0)],
+    }
+    rows = [
+        f"2024-01-{13 + day},{name},{close},{volume}"
+        for name, bars in assets.items()
+        for day, (close, volume) in enumerate(bars)
+    ]
+    path = save(tmp_path / "prices.csv", "\n".join(["date,ticker,close,volume", *rows[::-1]]))
+    assert closes(path) == {
+        "INDEX": [1, 2, 2, 3],
+        "STOPS": [1, 2, 3, 4],
+        "GONE": [1, 2, None, None],
+    }
