@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from producers.files.cells import is_number
+from producers.files.cells import is_number, is_time
 
 Columns = Sequence[Sequence[str]]
 
@@ -14,6 +14,12 @@ _ADJUSTED_OF = re.compile(
     rf"\W*{_ADJUSTED}[\W_]+(.+?)['\")]*|[('\"]*(.+?)[\W_]+{_ADJUSTED}\W*", re.I
 )
 _CLOSE_OF = re.compile(r"\W*close[\W_]+(.+?)['\")]*|[('\"]*(.+?)[\W_]+close\W*", re.I)
+_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "s": "symbol"}
+_FIELD = re.compile(
+    r"[ohlcvnx]?|vw|oi|qv|id|index|unnamed\d+|open|high|low|bid|ask|mid|size|qty|cap|chg|pct"
+    r"|.*(?:vol|vwap|change|count|trades|turnover|spread).*"
+)
+_TICKER = re.compile(r"\^?[A-Z][A-Z0-9]{0,4}(?:[-./=][A-Z]{1,4}|USD[TC]?)?")
 
 
 def is_better(adjusted: Sequence[str], plain: Sequence[str]) -> bool:
@@ -39,3 +45,36 @@ def closes_by_asset(
         elif name in places:
             del adjusted[i]
     return dict(sorted((plain | adjusted).items())), bool(adjusted)
+
+
+def spell_out(keys: list[str], columns: Columns) -> list[str]:
+    """Read O, H, L and C as a bar's prices, unless the table shows them to be four shares."""
+    if not {"o", "h", "l", "c"} <= set(keys) or len(keys) > 12:
+        return keys
+    if any(not _FIELD.fullmatch(keys[i]) for i in _numeric(columns)):
+        return keys
+    fits = []
+    for row in zip(*(columns[keys.index(key)] for key in "hlc"), strict=False):
+        try:
+            high, low, close = (float(cell.replace(",", ".")) for cell in row)
+        except ValueError:
+            continue
+        fits.append(not close > 0 or low <= close <= high)
+    return keys if 4 * fits.count(False) > len(fits) else [_LETTERS.get(key, key) for key in keys]
+
+
+def is_ticker(close: int, header: Sequence[str], keys: list[str], columns: Columns) -> bool:
+    """Whether a column called LAST, PRICE or VALUE is one share among others."""
+    if keys[close] not in ("last", "price", "value") or not header[close].isupper():
+        return False
+    others = [i for i in _numeric(columns) if i != close]
+    tickers = sum(
+        bool(_TICKER.fullmatch(header[i].strip())) and not _FIELD.fullmatch(keys[i]) for i in others
+    )
+    return tickers >= 2 and 2 * tickers > len(others)
+
+
+def _numeric(columns: Columns) -> list[int]:
+    """The columns of numbers that are not times."""
+    firsts = (next(filter(is_number, cells), None) for cells in columns)
+    return [i for i, cell in enumerate(firsts) if cell is not None and not is_time(cell)]

@@ -19,7 +19,6 @@ _CLOSES = ("close", "closeprice", "closingprice", "closelast", "last", "price", 
 _SYMBOLS = ("symbol", "ticker", "pair", "instrument", "instid", "asset", "coin", "market", "name")
 _VOLUMES = ("volume", "vol", "basevolume", "volumefrom")
 _QUOTE_VOLUMES = ("quotevolume", "quoteassetvolume", "turnover", "volumeto")
-_SHORT = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "s": "symbol"}
 _UNNAMED = re.compile(r"|unnamed\d+|indexlevel\d|level\d")
 _ROW_NUMBER = re.compile(r"index|id|row(?:number|num|id)?|line|n[or]?|num|x|column1")
 _TIME_AGAIN = re.compile(r"time|date|unix|epoch|^ts$")
@@ -116,11 +115,10 @@ def _without_bars(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> Da
 def by_header(file: File, header: Cells, sample: Sequence[Cells]) -> Layout:
     """The layout of a table whose columns have names."""
     keys = [_key(name) for name in header]
-    if {"o", "h", "l", "c"} <= set(keys) and len(keys) <= 12:
-        keys = [_SHORT.get(key, key) for key in keys]
     columns = [[row[i].strip() for row in sample if i < len(row)] for i in range(len(header))]
     width = max(i + 1 for i, name in enumerate(header) if name.strip() or any(columns[i]) or not i)
     keys, columns = keys[:width], columns[:width]
+    keys = fields.spell_out(keys, columns)
     time, clock = _time_columns(file, keys, columns)
     words = [i for i, cells in enumerate(columns) if i not in (time, clock) and _is_text(cells)]
     base = Layout("table", width, time, (), clock=clock, header=tuple(header))
@@ -129,6 +127,9 @@ def by_header(file: File, header: Cells, sample: Sequence[Cells]) -> Layout:
         close is None or fields.is_better(columns[adjusted], columns[close])
     ):
         close, base = adjusted, replace(base, adjusted=True)
+    is_long = _times_repeat(columns[time]) or any(keys[i] in _SYMBOLS for i in words)
+    if close is not None and not is_long and fields.is_ticker(close, header, keys, columns):
+        close = None
     if close is None or close == time:
         return _wide(file, base, header, keys, columns, words)
     if (symbol := _find(keys, _SYMBOLS)) is None or symbol == time:

@@ -64,3 +64,22 @@ def test_a_volume_of_0_beside_a_moving_price_is_a_trade(tmp_path):
         "STOPS": [1, 2, 3, 4],
         "GONE": [1, 2, None, None],
     }
+
+
+@pytest.mark.parametrize(
+    ("names", "row"),
+    [
+        ("AAA,C,H,L,O", "1,5,9,2,5"),
+        ("C,H,L,O,T,V", "5,9,2,5,3,4"),
+        ("C,H,L,O", "9,5,7,5"),
+        ("AAA,BBB,LAST", "1,2,3"),
+    ],
+)
+def test_tickers_that_look_like_fields_are_assets(tmp_path, names, row):
+    path = table(tmp_path / "closes.csv", f"Date,{names}", row, row, row)
+    assert list(closes(path)) == names.split(",")
+
+
+def test_last_beside_other_fields_is_a_close(tmp_path):
+    path = table(tmp_path / "AAA.csv", "DATE,BID,ASK,LAST", *["1,3,2"] * 3)
+    assert closes(path) == {"AAA": [2, 2, 2]}
