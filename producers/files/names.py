@@ -19,6 +19,7 @@ _LENGTH = re.compile(
     r"[-_, ]+(?:(\d{1,4})(s|m|min|h|d|w|S|H|D|W|Min)|(minute|hourly|hour|daily|day|d))(?=$|[-_ .])"
 )
 _DATED = re.compile(r"(?<=[A-Za-z])(?:[-_ ](?:19|20)\d\d(?:[-_]?[0-3]\d){0,2})+$")
+_METATRADER = re.compile(r"(.+)_(?:[MH]\d\d?|Daily|Weekly|Monthly)_\d{8,12}_\d{8,12}")
 _UNITS = {"s": SECOND, "m": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
 _NOT_TRADES = re.compile(
     r"-(?:mark|index|premiumIndex|funding_rate|trades)$"
@@ -83,6 +84,9 @@ def read_label(path: PurePath) -> Label:
         return Label(symbol or canonical(found[1]), length or None, market, period)
     if found := _FREQTRADE.fullmatch(stem):
         market = "spot" if not found[3] else "um" if found[2] in (None, found[1]) else "cm"
+
+    if found := _METATRADER.fullmatch(stem):
+        stem = found[1]
 
     head, hint = _split_length(stem)
     symbol = _pair_in(head)

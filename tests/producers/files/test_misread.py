@@ -83,3 +83,8 @@ def test_tickers_that_look_like_fields_are_assets(tmp_path, names, row):
 def test_last_beside_other_fields_is_a_close(tmp_path):
     path = table(tmp_path / "AAA.csv", "DATE,BID,ASK,LAST", *["1,3,2"] * 3)
     assert closes(path) == {"AAA": [2, 2, 2]}
+
+
+def test_metatrader_names_a_file_after_its_symbol(tmp_path):
+    path = table(tmp_path / "AAA_Daily_202401130000_202401150000.csv", "<DATE>,<CLOSE>", 1, 2, 3)
+    assert closes(path) == {"AAA": [1, 2, 3]}
