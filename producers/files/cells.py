@@ -12,7 +12,7 @@ import numpy as np
 
 from stream.arrays import Floats, Ints
 
-MISSING = ("", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
+MISSING = ("", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", ".", "#N/A N/A")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_SECONDS = (315_532_800, 7_258_118_400)

@@ -88,3 +88,9 @@ def test_last_beside_other_fields_is_a_close(tmp_path):
 def test_metatrader_names_a_file_after_its_symbol(tmp_path):
     path = table(tmp_path / "AAA_Daily_202401130000_202401150000.csv", "<DATE>,<CLOSE>", 1, 2, 3)
     assert closes(path) == {"AAA": [1, 2, 3]}
+
+
+@pytest.mark.parametrize("mark", [".", "#N/A N/A"])
+def test_a_holiday_may_be_a_row_of_marks(tmp_path, mark):
+    path = table(tmp_path / "fredgraph.csv", "DATE,A,B", "1,2", f"{mark},{mark}", "3,4")
+    assert closes(path) == {"A": [1, None, 3], "B": [2, None, 4]}
