@@ -111,7 +111,7 @@ class FileHistory:
         names = sorted(symbols.names[number] for number in numbers if number >= 0)
         if wanted is None:
             return tuple(names)
-        found = match(wanted, names)
+        found = match(wanted, names) | {name: name for name in wanted if name in names}
         if unknown := [name for name in wanted if name not in found]:
             raise symbols.unknown(unknown, self._where)
         return tuple(sorted(set(found.values())))

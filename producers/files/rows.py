@@ -1,5 +1,6 @@
 """Rows: one close of one symbol each, checked, and marked with where it came from."""
 
+import re
 import threading
 from collections import Counter
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ ROW = np.dtype(
 Rows: TypeAlias = NDArray[np.void]
 
 _UNWANTED = -1
+# American tapes mark preferred shares, rights and warrants with a small letter.
+_SHARE_CLASS = re.compile(r"[A-Z]{1,5}p[A-Z]|[A-Z]{2,5}[prw]")
 _COUNTING = threading.Lock()
 
 
@@ -71,7 +74,8 @@ class Symbols:
     def number(self, name: str, where: object) -> int:
         if (known := self._numbers.get(name)) is not None:
             return known
-        if (proper := canonical(name)) != name and canonical(proper) == proper:
+        proper = name.strip() if _SHARE_CLASS.fullmatch(name.strip()) else canonical(name)
+        if proper != name and (canonical(proper) == proper or _SHARE_CLASS.fullmatch(proper)):
             number = self.number(proper, where)
         elif not self.could_want(name):
             number = _UNWANTED

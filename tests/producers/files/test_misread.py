@@ -94,3 +94,10 @@ def test_metatrader_names_a_file_after_its_symbol(tmp_path):
 def test_a_holiday_may_be_a_row_of_marks(tmp_path, mark):
     path = table(tmp_path / "fredgraph.csv", "DATE,A,B", "1,2", f"{mark},{mark}", "3,4")
     assert closes(path) == {"A": [1, None, 3], "B": [2, None, 4]}
+
+
+def test_a_preferred_share_is_not_the_ticker_with_the_same_letters(tmp_path):
+    path = table(tmp_path / "closes.csv", "Date,ABPC,ABpC,aaa", *["1,2,3"] * 3)
+    assert closes(path) == {"AAA": [3] * 3, "ABPC": [1] * 3, "ABpC": [2] * 3}
+    assert closes(path, symbols="ABpC") == {"ABpC": [2] * 3}
+    assert closes(path, symbols="ABPC") == {"ABPC": [1] * 3}
