@@ -12,6 +12,7 @@ from producers.files.spool import Spool
 from producers.files.survey import STRAY, Entry, Survey, survey
 from producers.files.tables import Loaded, load
 from producers.files.text import EmptyFileError, NotBarsError
+from producers.files.workbook import sheets
 from stream.errors import DataError
 from stream.limits import MAX_ASSETS
 from stream.times import format_duration
@@ -91,8 +92,13 @@ def _of_one_market(found: Survey, options: ReadOptions) -> list[Entry]:
 
 def _load(entries: list[Entry], reading: Reading, found: Survey) -> list[Loaded]:
     spool, tables = Spool(), []
-    for entry in entries:
+    waiting = entries[::-1]
+    while waiting:
+        entry = waiting.pop()
         try:
+            if entry.suffix == "xlsx" and entry.file.sheet is None:
+                waiting += sheets(entry, found, reading.options)[::-1]
+                continue
             table = load(entry, reading, spool)
         except EmptyFileError:
             if entry.named and len(found.entries) == 1:
@@ -136,7 +142,7 @@ def _nothing(
     ]
     return DataError(
         f"{where} holds no bars ({'; '.join(passed) or 'it is empty'}); "
-        "give CSV, JSON, Feather or Parquet files, or Binance's zips"
+        "give CSV, JSON, Excel, Feather or Parquet files, or Binance's zips"
     )
 
 

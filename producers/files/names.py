@@ -10,7 +10,9 @@ from urllib.parse import unquote
 from producers.symbols import canonical, split_pair
 from stream.times import DAY, HOUR, MINUTE, SECOND
 
-_SUFFIXES = re.compile(r"(?:\.(csv|tsv|txt|json|feather|arrow|parquet|pq))?(\.gz|\.zip)?$", re.I)
+_SUFFIXES = re.compile(
+    r"(?:\.(csv|tsv|txt|json|feather|arrow|parquet|pq|xlsx))?(\.gz|\.zip)?$", re.I
+)
 _COPY = re.compile(r"(?: - Copy| copy(?: \d+)?| ?\((?:\d+|copy(?: \d+)?)\))+$", re.I)
 _ARCHIVE = re.compile(r"(.+)-(\d\d?[smhdw])-(20\d\d)-(\d\d?)(?:-(\d\d?))?", re.I)
 _FREQTRADE = re.compile(r"[^\W_]+_([A-Z0-9]+)(?:_([A-Z0-9]+))?-\d+[smhdw](-futures)?")

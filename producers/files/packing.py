@@ -26,12 +26,15 @@ _AGAIN = "fetch or export it again"
 
 @dataclass(frozen=True, slots=True)
 class File:
-    """A file on disk, or one member of a zip."""
+    """A file on disk, one member of a zip, or one sheet of a workbook."""
 
     path: Path
     member: zipfile.ZipInfo | None = None
+    sheet: str | None = None
 
     def __str__(self) -> str:
+        if self.sheet is not None:
+            return f"{self.path}, sheet {self.sheet!r}"
         if self.member is None or self.member.filename == f"{self.path.stem}.csv":
             return str(self.path)
         return f"{self.path}/{self.member.filename}"

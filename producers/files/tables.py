@@ -18,6 +18,7 @@ from producers.files.spool import Spool, Track
 from producers.files.survey import Entry
 from producers.files.table import Table
 from producers.files.volumes import ZeroVolumes
+from producers.files.workbook import Sheet
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,8 @@ def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
 
 
 def _open(entry: Entry, reading: Reading) -> Table:
+    if entry.file.sheet is not None:
+        return Sheet(entry.file, reading.options)
     columnar = entry.suffix in ("parquet", "pq", "feather", "arrow")
     return (Columnar if columnar else Delimited)(entry.file, reading.options)
 

@@ -120,8 +120,8 @@ def test_a_file_given_twice_or_through_a_loop_of_links_is_read_once(tmp_path):
 def test_a_folder_without_bars_says_what_it_has(tmp_path):
     with pytest.raises(DataError, match=r"holds no bars \(it is empty\)"):
         read_bars(tmp_path)
-    save(tmp_path / "bars.xlsx", "")
-    with pytest.raises(DataError, match=r"1 stray files passed over, such as .*bars\.xlsx"):
+    save(tmp_path / "bars.h5", "")
+    with pytest.raises(DataError, match=r"1 stray files passed over, such as .*bars\.h5"):
         read_bars(tmp_path)
     with pytest.raises(SettingsError, match="there is no file or folder"):
         read_bars(tmp_path / "typo")
