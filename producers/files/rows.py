@@ -137,7 +137,7 @@ class Reading:
             if self.uncounted:
                 trades = idle & np.isin(symbol, list(self.uncounted)) & (close > 0)
                 self.note(
-                    "bars with no volume kept, as their prices move", np.count_nonzero(trades)
+                    "volumes of 0 passed over, as their prices move", np.count_nonzero(trades)
                 )
                 idle = idle & ~trades
             self.note("bars with no volume left out", np.count_nonzero(idle))

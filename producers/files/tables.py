@@ -67,7 +67,7 @@ def _spool(
     """Also says whether prices move without any volume, and whose move without some of it."""
     reading = replace(reading, notes=Counter())
     reading.note("columns of text passed over", len(table.layout.ignored))
-    reading.note("files read by their adjusted close", table.layout.adjusted)
+    reading.note("columns of closes passed over for adjusted ones", table.layout.adjusted)
     layout = reading.trim(table.layout if use_volume else replace(table.layout, volume=None))
     steps, tracks = Steps(), []
     symbols = {reading.symbols.number(name, entry.file) for name in layout.names}

@@ -42,7 +42,7 @@ def test_inspect_names_the_columns_taken_and_the_assets_left_out(tmp_path):
     command = [sys.executable, "-m", "spikewatch", "inspect", tmp_path]
     shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "time: 'Date', close: 'Adj Close'" in shown
-    assert "1 files read by their adjusted close" in shown
+    assert "1 columns of closes passed over for adjusted ones" in shown
     assert "CCC (no trades)" in shown
     assert "DDD (text)" in shown
 
