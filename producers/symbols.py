@@ -43,6 +43,17 @@ _WHOLE_BASES = frozenset(
     | {"BNB", "ARB", "SHIB", "TRB", "CKB", "DGB", "OKB", "EURT", "XAUT"}
 )
 
+_LOT = re.compile(r"^(?:10{3,}|1M(?=BABY))(?=[A-Z])")
+
+
+def without_lot(name: str) -> str:
+    """A cheap coin trades in lots of a thousand or more, and is the same asset.
+
+    >>> without_lot("1000PEPEUSDT"), without_lot("1INCH")
+    ('PEPEUSDT', '1INCH')
+    """
+    return _LOT.sub("", name)
+
 
 def split_pair(name: str) -> tuple[str, str | None]:
     """The base and the quote. A name that is not a pair comes back whole, with no quote.

@@ -1,6 +1,7 @@
 """Getting every day of a window, from monthly files and daily ones."""
 
 import asyncio
+import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -18,11 +19,14 @@ from producers.download.shelf import Shelf
 from producers.http import Client, Gate, NotFoundError, UnavailableError, each, open_session
 from producers.live.universe import DEFAULT_TOP
 from producers.source import Selection
+from producers.symbols import without_lot
 from stream.arrays import Flags, Floats
-from stream.errors import SettingsError
+from stream.errors import DataError, SettingsError
 from stream.times import DAY, SECOND, now, parse_time
 
 _ARCHIVE_BEGINS = parse_time("2017-07")
+
+log = logging.getLogger(__name__)
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Told the stage, how much of it is done, and how much there is."""
@@ -47,6 +51,8 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
     timeout = options.request_timeout / SECOND
     async with open_session(timeout) as session:
         mirror = Mirror(Client(session, Gate(options.archive_url, pause=timeout)), options)
+        if options.market == "um":
+            outcome.symbols = await _in_lots(outcome.symbols, mirror, Shelf(options.out))
         if selection.top or not named:
             ranking = Ranking(mirror, options, partial(progress, "ranking"))
             top = selection.top or DEFAULT_TOP
@@ -55,6 +61,18 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
     outcome.received_bytes = mirror.received
     outcome.in_folder = Shelf(options.out).symbols(options.market)
     return outcome
+
+
+async def _in_lots(symbols: list[str], mirror: Mirror, shelf: Shelf) -> list[str]:
+    """The futures' own names, such as 1000PEPEUSDT for PEPEUSDT."""
+    listed = shelf.symbols("um")
+    if not set(symbols) <= listed | set(map(without_lot, listed)):
+        try:
+            listed.update(await mirror.symbols())
+        except DataError:
+            log.warning("no list of symbols: write a coin that trades in lots as in 1000PEPE")
+    lots = {without_lot(name): name for name in sorted(listed) if name.isalnum()}
+    return list(dict.fromkeys(s if s in listed else lots.get(s, s) for s in symbols))
 
 
 class _Job:

@@ -20,7 +20,10 @@ from producers.download.shelf import write_whole
 from producers.http import NotFoundError, UnavailableError, each
 from producers.symbols import is_risk_asset
 from stream.errors import DataError
-from stream.times import DAY
+from stream.times import DAY, now
+
+_MOST_MADE_UP = 20
+"""Making up one pair's month from daily files takes some sixty requests."""
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +43,8 @@ class Ranking:
         """The most traded symbols, and the month or day that they were ranked on."""
         day = Period.day(start)
         store = self._options.out / f".volumes-{self._options.market}-{self._ending}-{day}.json"
-        key = ",".join(sorted(among or ["all"]))
+        # Volumes under a key without this prefix may be those of a half-uploaded month.
+        key = "whole:" + ",".join(sorted(among or ["all"]))
         known = {}
         with suppress(FileNotFoundError, ValueError, TypeError):
             known = {
@@ -49,7 +53,9 @@ class Ranking:
             }
         if key not in known:
             known[key] = await self._measure(among or await self._candidates(), day)
-            write_whole(store, orjson.dumps(known))
+            # The newest daily files may still be arriving.
+            if known[key][0] != str(day) or now() >= day.end + 2 * DAY:
+                write_whole(store, orjson.dumps(known))
         period, volumes = known[key]
         return sorted(volumes, key=lambda symbol: (-volumes[symbol], symbol))[:count], period
 
@@ -64,16 +70,37 @@ class Ranking:
         # Last month's file may not be out yet, and a mirror may hold only one length of bar.
         sources = [(before, DAY, before), (day, DAY, day), (day, interval, day)]
         for period, length, window in dict.fromkeys([*sources, (month, interval, day)]):
-            files = [File(self._options.market, symbol, length, period) for symbol in symbols]
-            volumes: dict[str, float] = {}
-            work = partial(self._add_volume, volumes, len(files), window)
-            await each(work, files, self._options.connections)
-            if traded := {symbol: volume for symbol, volume in volumes.items() if volume > 0}:
+            if traded := await self._traded(symbols, length, period, window):
+                if period == before:
+                    return await self._completed(symbols, before, traded)
                 return str(window), traded
         raise DataError(
             f"the archive has no {self._ending} pair that traded in {before} or on {day}; "
             "check --start, --market and --quote, or name the pairs with --symbols"
         )
+
+    async def _completed(
+        self, symbols: Sequence[str], month: Period, traded: dict[str, float]
+    ) -> tuple[str, dict[str, float]]:
+        """Monthly files come out over two weeks. A pair that has only daily ones is still due."""
+        last = Period.day(month.end - 1)
+        late = await self._traded([s for s in symbols if s not in traded], DAY, last, last)
+        if len(late) > _MOST_MADE_UP:
+            log.warning("%d pairs have no file for %s yet; ranking on %s", len(late), month, last)
+            return str(last), late | await self._traded(list(traded), DAY, last, last)
+        for day in map(Period.day, range(month.start, last.start, DAY)):
+            for symbol, volume in (await self._traded(list(late), DAY, day, day)).items():
+                late[symbol] += volume
+        return str(month), traded | late
+
+    async def _traded(
+        self, symbols: Sequence[str], length: int, period: Period, window: Period
+    ) -> dict[str, float]:
+        files = [File(self._options.market, symbol, length, period) for symbol in symbols]
+        volumes: dict[str, float] = {}
+        work = partial(self._add_volume, volumes, len(files), window)
+        await each(work, files, self._options.connections)
+        return {symbol: volume for symbol, volume in volumes.items() if volume > 0}
 
     async def _add_volume(
         self, volumes: dict[str, float], total: int, window: Period, file: File

@@ -5,19 +5,17 @@ the same ones. The same asset may trade against another dollar on each, or in lo
 """
 
 import logging
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from producers.live.exchange import Market
 from producers.source import Selection
-from producers.symbols import is_risk_asset, match, split_pair
+from producers.symbols import is_risk_asset, match, split_pair, without_lot
 from stream.errors import SettingsError
 
 DEFAULT_TOP = 60
 
 _DOLLARS = ("USDT", "USD", "USDC")
-_LOT = re.compile(r"^(?:10{3,}|1M(?=BABY))(?=[A-Z])")
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +61,7 @@ def _main_markets(markets: Sequence[Market], quote: str | None) -> dict[str, Mar
         # Coinbase lists its USD books under USDC too, so a near tie goes to the earlier dollar.
         quote = next((q for q in offered if volume[q] >= 0.5 * max(volume.values())), None)
     by_volume = sorted(markets, key=lambda market: market.volume)
-    return {_LOT.sub("", m.base.upper()): m for m in by_volume if m.quote == quote}
+    return {without_lot(m.base.upper()): m for m in by_volume if m.quote == quote}
 
 
 def _risky(venue: str, markets: Sequence[Market], quote: str | None) -> dict[str, Market]:
@@ -81,11 +79,11 @@ def _find(
     """A pair is taken as it is written where it exists. A bare coin gets the venue's main quote."""
     main = _main_markets(markets, quote)
     pairs = {f"{m.base}/{m.quote}": m for m in markets if quote in (None, m.quote)}
-    in_lots = {f"{_LOT.sub('', m.base)}/{m.quote}": m for m in pairs.values()}
+    in_lots = {f"{without_lot(m.base)}/{m.quote}": m for m in pairs.values()}
     pairs = in_lots | pairs
     found = {}
     for symbol in symbols:
-        spelling = _LOT.sub("", symbol.upper())
+        spelling = without_lot(symbol.upper())
         base, written = split_pair(spelling)
         matched = match([symbol, spelling], pairs)
         if market := main.get(spelling) or (main.get(base) if written is None else None):

@@ -47,7 +47,7 @@ async def test_the_folder_is_the_archives_own_tree_and_is_never_fetched_twice(
     archive.publish(january(symbol), "2024-01", market=market, **form)
     outcome = await fetch(asked, market=market)
     assert on_disk(tmp_path) == archive.files
-    assert (outcome.fetched, outcome.gaps(), len(archive.requests)) == (1, {}, 2)
+    assert (outcome.fetched, outcome.gaps(), len(archive.asked(".zip"))) == (1, {}, 2)
     outcome = await fetch(asked, market=market)
     assert (outcome.fetched, outcome.held, archive.requests) == (0, 1, [])
 

@@ -77,3 +77,29 @@ async def test_an_archive_with_nothing_to_rank_says_so(archive, fetch):
     publish(archive, DECEMBER, 31, DAY, "2023-12")
     with pytest.raises(DataError, match="no TRY pair that traded in 2023-12"):
         await fetch(None, quote="TRY")
+
+
+@pytest.mark.parametrize(("most", "period"), [(20, "2023-12"), (0, "2023-12-31")])
+async def test_a_half_uploaded_month_loses_no_pair(archive, fetch, monkeypatch, most, period):
+    monkeypatch.setattr("producers.download.ranking._MOST_MADE_UP", most)
+    publish(archive, DECEMBER, 31, DAY, "2023-12", {"ADAUSDT": 5, "JUPUSDT": 1})
+    for day in range(31):
+        volumes = {"BTCUSDT": 9, "ADAUSDT": 5, "JUPUSDT": 1}
+        publish(archive, DECEMBER + day * DAY, 1, DAY, f"2023-12-{day + 1:02}", volumes)
+    outcome = await fetch(None, end="2024-01-02", top=2)
+    assert (outcome.symbols, outcome.ranked_on) == (["BTCUSDT", "ADAUSDT"], period)
+
+
+async def test_a_ranking_on_yesterday_is_not_kept(archive, fetch, monkeypatch):
+    monkeypatch.setattr("producers.download.ranking.now", lambda: JANUARY + DAY + HOUR)
+    for symbol, volume in {"ADAUSDT": 1, "BTCUSDT": 9}.items():
+        publish(archive, JANUARY, 1, DAY, "2024-01-01", {symbol: volume})
+        assert (await fetch(None, end="2024-01-02", top=1)).symbols == [symbol]
+
+
+async def test_a_future_in_lots_is_found_by_its_coin(archive, fetch):
+    publish(archive, JANUARY, 744, HOUR, "2024-01", {"1000PEPEUSDT": 1, "BTCUSDT": 1}, market="um")
+    for _ in range(2):
+        outcome = await fetch("PEPE,BTC", market="um")
+        assert (outcome.symbols, outcome.gaps()) == (["1000PEPEUSDT", "BTCUSDT"], {})
+    assert archive.requests == []
