@@ -6,6 +6,7 @@ aiohttp is imported only when a client is opened, because settings are declared 
 import asyncio
 import logging
 import random
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
 from email.utils import parsedate_to_datetime
@@ -37,6 +38,10 @@ class UnavailableError(DataError):
 
 class NotFoundError(UnavailableError):
     """HTTP 404."""
+
+
+class UntrustedError(UnavailableError):
+    """The server's certificate was refused."""
 
 
 class ThrottledError(UnavailableError):
@@ -151,7 +156,20 @@ def network_errors() -> Iterator[None]:
     except aiohttp.ClientPayloadError:
         raise UnavailableError("the transfer was cut off") from None
     except (aiohttp.ClientError, OSError) as error:
-        raise UnavailableError(str(error)[:200] or type(error).__name__) from None
+        said = str(error)[:200] or type(error).__name__
+        raise untrusted(error) or UnavailableError(said) from None
+
+
+def untrusted(error: BaseException | None) -> UntrustedError | None:
+    """The error to raise if a certificate is what caused this one."""
+    while error is not None:
+        if isinstance(error, ssl.SSLCertVerificationError) and hasattr(error, "verify_message"):
+            return UntrustedError(
+                f"its TLS certificate was refused ({error.verify_message}); behind a proxy that "
+                "inspects TLS, set SSL_CERT_FILE to a file with the proxy's authority"
+            )
+        error = error.__cause__
+    return None
 
 
 def retry_after(headers: Mapping[str, str]) -> float | None:
@@ -181,7 +199,7 @@ async def persist(attempt: Callable[[], Awaitable[T]], first_wait: float, tries:
             return await attempt()
         except UnavailableError as error:
             banned = isinstance(error, ThrottledError) and error.seconds > _LONGEST_PATIENCE
-            if banned or isinstance(error, NotFoundError):
+            if banned or isinstance(error, NotFoundError | UntrustedError):
                 raise
         await asyncio.sleep(wait)
     return await attempt()

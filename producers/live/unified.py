@@ -1,13 +1,15 @@
 """Other exchanges' spot markets, through ccxt's unified API."""
 
+import os
 import re
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import ccxt.async_support as ccxt
 
-from producers.http import UnavailableError
+from producers.http import UnavailableError, untrusted
 from producers.live.exchange import Candle, Market, candle, gate_for, readable
 from producers.live.options import FeedOptions
 from stream.errors import SettingsError
@@ -26,6 +28,10 @@ class Unified:
         )
         if not api.has.get("fetchOHLCV") or not api.has.get("spot"):
             raise SettingsError(f"ccxt has no spot bars for {name}; choose another venue")
+        # Left alone, ccxt trusts certifi's bundle and nothing else.
+        api.ssl_context = ssl.create_default_context()
+        if not (os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR")):
+            api.ssl_context.load_verify_locations(api.cafile)
         api.options["defaultType"] = "spot"
         kinds = api.options.get("fetchMarkets")
         if isinstance(kinds, dict) and "spot" in kinds.get("types", ()):
@@ -88,7 +94,8 @@ class Unified:
             # Kraken and Bybit say so in the body of a 200.
             raise self._gate.close("rate limited") from None
         except ccxt.BaseError as error:
-            raise UnavailableError(f"{type(error).__name__}: {error!s:.200}") from None
+            said = f"{type(error).__name__}: {error!s:.200}"
+            raise untrusted(error) or UnavailableError(said) from None
 
 
 def _moved(urls: Any, base: str) -> Any:

@@ -10,7 +10,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from producers.http import BlockedError, UnavailableError, each, open_session, persist
+from producers.http import (
+    BlockedError,
+    UnavailableError,
+    UntrustedError,
+    each,
+    open_session,
+    persist,
+)
 from producers.live.binance import APIS, Binance
 from producers.live.exchange import Exchange, Market
 from producers.live.feed import LiveFeed, Plan
@@ -149,6 +156,8 @@ def _none_reached(errors: Mapping[str, object]) -> DataError:
     causes = [
         str(error)
         if isinstance(error, BlockedError)
+        else f"{name}: {error}"
+        if isinstance(error, UntrustedError)
         else f"cannot reach {name} ({error}); check the network and --rest-urls, or try again later"
         for name, error in errors.items()
     ]
