@@ -33,6 +33,9 @@ _MAX_CLOSES = 10_000_000
 _DEPTH_MARGIN = 20
 """Bars that may slide out of a short history while it is being fetched."""
 
+_LAG_POLLS = 6
+"""How many polls a bar that no pair has is waited for, before it is taken for a halt."""
+
 _NEVER = 2**62
 
 log = logging.getLogger(__name__)
@@ -146,12 +149,34 @@ class LiveFeed:
         await self._backfill.fill(sheet)
         self._sweep_time = min(round((monotonic() - began) * SECOND), 5 * MINUTE)
         if end > start and not sheet.known[-1].any():
-            # No pair has the last bar. That is a halt, or else the REST API is running behind.
-            await asyncio.sleep(self._options.poll / SECOND)
-            await self._backfill.fill(sheet)
+            await self._wait_for_last_bar(sheet)
         if isinstance(self._exchange, Binance) and not self._warming_up:
             self.notes["missed bars made up over REST"] += int(sheet.known.sum() - pushed)
         return sheet
+
+    async def _wait_for_last_bar(self, sheet: Sheet) -> None:
+        """No pair has the last bar. That is a halt, or else the REST API is running behind."""
+        name, bar = self._exchange.name, format_time(sheet.end - self.interval)
+        began, poll = monotonic(), self._options.poll / SECOND
+        for _ in range(_LAG_POLLS):
+            await asyncio.sleep(poll)
+            await self._backfill.fill(sheet)
+            waited = monotonic() - began
+            if sheet.known[-1].any():
+                # The pairs that were asked first may have been asked just too soon.
+                await self._backfill.fill(sheet)
+                log.warning("%s: the bar of %s came %.0f s late over REST", name, bar, waited)
+                self.notes["bars that REST served late"] += 1
+                return
+            if waited > max(_LAG_POLLS * poll, MINUTE / SECOND):
+                break
+        log.warning(
+            "%s: no pair has the bar of %s; taking it for a halt. If the venue is trading, "
+            "its REST API is behind: raise --settle",
+            name,
+            bar,
+        )
+        self.notes["waits for a bar that no pair had"] += 1
 
     async def _with_coarse_warmup(self, oldest: int, end: int, now: int) -> Sheet | None:
         """Make up a warm-up from longer bars, of which a short history reaches further back.

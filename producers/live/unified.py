@@ -17,6 +17,12 @@ from stream.times import DAY, now, parse_duration
 
 _DEPTHS = {"kraken": 720}
 
+_SHARE = 0.65
+"""ccxt's pace is about a venue's whole limit. This much of it is used."""
+
+_SHARES = {"kraken": 1.0}
+"""Any slower, and a sweep of Kraken's pairs would outlast the grace."""
+
 
 class Unified:
     """An `Exchange` that is polled."""
@@ -45,7 +51,7 @@ class Unified:
         self.page = min((features.get("fetchOHLCV") or {}).get("limit") or 100, 1000)
 
         # ccxt's own throttle knows nothing of Retry-After, and its errors hide the status.
-        self._gate = gate_for(name, options, gap=api.rateLimit / 1000)
+        self._gate = gate_for(name, options, gap=api.rateLimit / 1000 / _SHARES.get(name, _SHARE))
         self._weighed = options.request_gap is None
         self._on_response = api.on_rest_response
         api.throttle, api.on_rest_response = self._admit, self._heed

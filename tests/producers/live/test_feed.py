@@ -168,3 +168,29 @@ async def test_a_venue_that_turns_to_451_ends_alone():
         await okx.tick(2)
         await second.reaches(okx.now)
     second.assert_saw(okx.bars, okx.now)
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "note"), [(4, "bars that REST served late"), (7, "waits for a bar that no pair had")]
+)
+async def test_a_rest_api_that_runs_behind_is_waited_for_and_reported(sweeps, note, caplog):
+    exchange = Exchange(market(), NOW)
+    async with watching({"okx": exchange}) as [watcher]:
+        await watcher.reaches(NOW)
+        exchange.fail("candles", body(b'{"code":"0","data":[]}'), times=4 * sweeps)
+        await exchange.tick()
+        await watcher.reaches(exchange.now)
+    if sweeps == 7:
+        exchange.bars.close[120] = np.nan
+    watcher.assert_saw(exchange.bars, exchange.now)
+    assert watcher.notes[note] == 1
+    assert "the bar of 2021-04-17" in caplog.text
+
+
+@pytest.mark.parametrize("venue", ["okx", "coinbase"])
+async def test_polling_stays_under_seven_of_the_ten_requests_allowed_a_second(venue):
+    exchange, times = Exchange(market(), NOW), []
+    exchange.fail("candles", lambda request: times.append(monotonic()))
+    async with watching({venue: exchange}, request_gap=None) as [watcher]:
+        await watcher.reaches(NOW)
+    assert (len(times) - 1) / (times[-1] - times[0]) < 7
