@@ -26,6 +26,8 @@ R = TypeVar("R")
 MAX_BODY_BYTES = 64 << 20
 """A month of minute bars is 2 MB zipped, and Binance's list of markets 16 MB."""
 
+FORBIDDEN = "HTTP 403, for too many requests or from a blocked region"
+
 _LONGEST_BAN = 3 * 24 * 3600.0
 _LONGEST_PATIENCE = 120.0
 
@@ -60,11 +62,14 @@ class Gate:
     """Spaces out the requests to one server, and stops them all when it asks for a pause.
 
     A request of weight 1 takes `gap` seconds of the allowance, and up to `burst` seconds of it
-    may be spent ahead. `pause` is the wait after a refusal that names none.
+    may be spent ahead. `pause` is the wait after a refusal that names none, and `ban` is the
+    least wait after a 403, on a server where that means a ban.
     """
 
-    def __init__(self, name: str, gap: float = 0, burst: float = 0, pause: float = 10) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, gap: float = 0, burst: float = 0, pause: float = 10, ban: float = 0
+    ) -> None:
+        self.name, self.ban = name, ban
         self._gap, self._burst, self._pause = gap, burst, pause
         self._spent_until = self._closed_until = -float("inf")
         self._turn = asyncio.Lock()
@@ -90,6 +95,8 @@ class Gate:
                 f"{self.name} does not serve this region (HTTP 451); use another venue, "
                 "or run Spikewatch where this one is available"
             )
+        if status == 403 and self.ban:
+            raise self.close(FORBIDDEN, max(self.ban, retry_after(headers) or 0))
         if status >= 400:
             seconds = retry_after(headers)
             if seconds is not None or status in (418, 429):

@@ -11,6 +11,9 @@ from producers.live.options import FeedOptions
 from stream.errors import SpikewatchError
 from stream.times import SECOND
 
+_BANS = {"binance": 300, "binance-usdm": 300, "bybit": 600}
+"""Seconds that a 403 lasts at least. A request within them can make it last longer."""
+
 Candle: TypeAlias = tuple[int, float]
 """When a bar opened, and its close; NaN if nothing traded in it."""
 
@@ -60,7 +63,7 @@ def gate_for(name: str, options: FeedOptions, gap: float, burst: float = 0) -> G
     """A gate at the venue's own pace, unless the user has set another."""
     if options.request_gap is not None:
         gap, burst = options.request_gap / SECOND, 0
-    return Gate(name, gap, burst, pause=options.poll / SECOND)
+    return Gate(name, gap, burst, pause=options.poll / SECOND, ban=_BANS.get(name, 0))
 
 
 @contextmanager

@@ -75,6 +75,12 @@ class Sockets:
                 # aiohttp picks a proxy by scheme, and people set HTTPS_PROXY, not WSS_PROXY.
                 socket = await client.session.ws_connect(url.replace("ws", "http", 1))
         except WSServerHandshakeError as error:
+            if error.status == 403:
+                # A proxy may refuse WebSockets alone, so REST goes on until it is refused too.
+                name, ban = self._exchange.name, client.gate.ban
+                log.warning("%s: HTTP 403; no WebSocket for %.0f s", name, ban)
+                await asyncio.sleep(ban)
+                return "HTTP 403"
             client.gate.heed(error.status, error.headers or {})
             return f"HTTP {error.status}"
         try:

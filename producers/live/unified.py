@@ -9,7 +9,7 @@ from typing import Any
 
 import ccxt.async_support as ccxt
 
-from producers.http import UnavailableError, untrusted
+from producers.http import FORBIDDEN, UnavailableError, untrusted
 from producers.live.exchange import Candle, Market, candle, gate_for, readable
 from producers.live.options import FeedOptions
 from stream.errors import SettingsError
@@ -85,8 +85,7 @@ class Unified:
     def _heed(self, status: int, reason: str, url: str, method: str, *rest: Any) -> Any:
         self._gate.heed(status, headers=rest[0])
         if status == 403:
-            # Bybit has one answer for both, and ccxt takes it for the first.
-            raise self._gate.close("HTTP 403, for too many requests or from a blocked region")
+            raise self._gate.close(FORBIDDEN)
         if status >= 500:
             raise UnavailableError(f"HTTP {status}")
         return self._on_response(status, reason, url, method, *rest)

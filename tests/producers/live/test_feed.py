@@ -194,3 +194,14 @@ async def test_polling_stays_under_seven_of_the_ten_requests_allowed_a_second(ve
     async with watching({venue: exchange}, request_gap=None) as [watcher]:
         await watcher.reaches(NOW)
     assert (len(times) - 1) / (times[-1] - times[0]) < 7
+
+
+async def test_a_403_on_the_socket_is_sat_out_while_rest_goes_on():
+    exchange = Exchange(market(), NOW)
+    exchange.fail("/stream", status(403))
+    async with watching({"binance": exchange}) as [watcher]:
+        await until(lambda: exchange.asked("/stream"))
+        for _ in range(3):
+            await exchange.tick()
+            await watcher.reaches(exchange.now)
+    assert len(exchange.asked("/stream")) == 1

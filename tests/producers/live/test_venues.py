@@ -122,3 +122,11 @@ def test_a_malformed_address_is_refused(text):
     [field] = [field for field in fields(FeedOptions) if field.name == "rest_urls"]
     with pytest.raises(ValueError, match="expected"):
         field.metadata["option"].parse(text)
+
+
+@pytest.mark.parametrize(("venue", "pause"), [("binance", 300), ("bybit", 600)])
+async def test_a_403_is_a_ban_and_is_not_retried_soon(venue, pause, exchange):
+    exchange.fail("/", status(403, Retry_After="1"))
+    with pytest.raises(DataError, match=f"HTTP 403.*pausing for {pause} s"):
+        await symbols([venue], options({venue: exchange}))
+    assert len(exchange.requests) == 1
