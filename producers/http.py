@@ -6,6 +6,7 @@ aiohttp is imported only when a client is opened, because settings are declared 
 import asyncio
 import logging
 import random
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
 from email.utils import parsedate_to_datetime
@@ -25,6 +26,8 @@ R = TypeVar("R")
 MAX_BODY_BYTES = 64 << 20
 """A month of minute bars is 2 MB zipped, and Binance's list of markets 16 MB."""
 
+FORBIDDEN = "HTTP 403, for too many requests or from a blocked region"
+
 _LONGEST_BAN = 3 * 24 * 3600.0
 _LONGEST_PATIENCE = 120.0
 
@@ -37,6 +40,10 @@ class UnavailableError(DataError):
 
 class NotFoundError(UnavailableError):
     """HTTP 404."""
+
+
+class UntrustedError(UnavailableError):
+    """The server's certificate was refused."""
 
 
 class ThrottledError(UnavailableError):
@@ -55,11 +62,14 @@ class Gate:
     """Spaces out the requests to one server, and stops them all when it asks for a pause.
 
     A request of weight 1 takes `gap` seconds of the allowance, and up to `burst` seconds of it
-    may be spent ahead. `pause` is the wait after a refusal that names none.
+    may be spent ahead. `pause` is the wait after a refusal that names none, and `ban` is the
+    least wait after a 403, on a server where that means a ban.
     """
 
-    def __init__(self, name: str, gap: float = 0, burst: float = 0, pause: float = 10) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, gap: float = 0, burst: float = 0, pause: float = 10, ban: float = 0
+    ) -> None:
+        self.name, self.ban = name, ban
         self._gap, self._burst, self._pause = gap, burst, pause
         self._spent_until = self._closed_until = -float("inf")
         self._turn = asyncio.Lock()
@@ -85,6 +95,8 @@ class Gate:
                 f"{self.name} does not serve this region (HTTP 451); use another venue, "
                 "or run Spikewatch where this one is available"
             )
+        if status == 403 and self.ban:
+            raise self.close(FORBIDDEN, max(self.ban, retry_after(headers) or 0))
         if status >= 400:
             seconds = retry_after(headers)
             if seconds is not None or status in (418, 429):
@@ -151,7 +163,20 @@ def network_errors() -> Iterator[None]:
     except aiohttp.ClientPayloadError:
         raise UnavailableError("the transfer was cut off") from None
     except (aiohttp.ClientError, OSError) as error:
-        raise UnavailableError(str(error)[:200] or type(error).__name__) from None
+        said = str(error)[:200] or type(error).__name__
+        raise untrusted(error) or UnavailableError(said) from None
+
+
+def untrusted(error: BaseException | None) -> UntrustedError | None:
+    """The error to raise if a certificate is what caused this one."""
+    while error is not None:
+        if isinstance(error, ssl.SSLCertVerificationError) and hasattr(error, "verify_message"):
+            return UntrustedError(
+                f"its TLS certificate was refused ({error.verify_message}); behind a proxy that "
+                "inspects TLS, set SSL_CERT_FILE to a file with the proxy's authority"
+            )
+        error = error.__cause__
+    return None
 
 
 def retry_after(headers: Mapping[str, str]) -> float | None:
@@ -181,7 +206,7 @@ async def persist(attempt: Callable[[], Awaitable[T]], first_wait: float, tries:
             return await attempt()
         except UnavailableError as error:
             banned = isinstance(error, ThrottledError) and error.seconds > _LONGEST_PATIENCE
-            if banned or isinstance(error, NotFoundError):
+            if banned or isinstance(error, NotFoundError | UntrustedError):
                 raise
         await asyncio.sleep(wait)
     return await attempt()

@@ -1,19 +1,27 @@
 """Other exchanges' spot markets, through ccxt's unified API."""
 
+import os
 import re
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import ccxt.async_support as ccxt
 
-from producers.http import UnavailableError
+from producers.http import FORBIDDEN, UnavailableError, untrusted
 from producers.live.exchange import Candle, Market, candle, gate_for, readable
 from producers.live.options import FeedOptions
 from stream.errors import SettingsError
 from stream.times import DAY, now, parse_duration
 
 _DEPTHS = {"kraken": 720}
+
+_SHARE = 0.65
+"""ccxt's pace is about a venue's whole limit. This much of it is used."""
+
+_SHARES = {"kraken": 1.0}
+"""Any slower, and a sweep of Kraken's pairs would outlast the grace."""
 
 
 class Unified:
@@ -26,6 +34,10 @@ class Unified:
         )
         if not api.has.get("fetchOHLCV") or not api.has.get("spot"):
             raise SettingsError(f"ccxt has no spot bars for {name}; choose another venue")
+        # Left alone, ccxt trusts certifi's bundle and nothing else.
+        api.ssl_context = ssl.create_default_context()
+        if not (os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR")):
+            api.ssl_context.load_verify_locations(api.cafile)
         api.options["defaultType"] = "spot"
         kinds = api.options.get("fetchMarkets")
         if isinstance(kinds, dict) and "spot" in kinds.get("types", ()):
@@ -39,7 +51,7 @@ class Unified:
         self.page = min((features.get("fetchOHLCV") or {}).get("limit") or 100, 1000)
 
         # ccxt's own throttle knows nothing of Retry-After, and its errors hide the status.
-        self._gate = gate_for(name, options, gap=api.rateLimit / 1000)
+        self._gate = gate_for(name, options, gap=api.rateLimit / 1000 / _SHARES.get(name, _SHARE))
         self._weighed = options.request_gap is None
         self._on_response = api.on_rest_response
         api.throttle, api.on_rest_response = self._admit, self._heed
@@ -73,8 +85,7 @@ class Unified:
     def _heed(self, status: int, reason: str, url: str, method: str, *rest: Any) -> Any:
         self._gate.heed(status, headers=rest[0])
         if status == 403:
-            # Bybit has one answer for both, and ccxt takes it for the first.
-            raise self._gate.close("HTTP 403, for too many requests or from a blocked region")
+            raise self._gate.close(FORBIDDEN)
         if status >= 500:
             raise UnavailableError(f"HTTP {status}")
         return self._on_response(status, reason, url, method, *rest)
@@ -88,7 +99,8 @@ class Unified:
             # Kraken and Bybit say so in the body of a 200.
             raise self._gate.close("rate limited") from None
         except ccxt.BaseError as error:
-            raise UnavailableError(f"{type(error).__name__}: {error!s:.200}") from None
+            said = f"{type(error).__name__}: {error!s:.200}"
+            raise untrusted(error) or UnavailableError(said) from None
 
 
 def _moved(urls: Any, base: str) -> Any:
