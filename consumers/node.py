@@ -26,8 +26,8 @@ from stream.times import DAY
 
 _LEADERS = 5
 _CONTEXT_ROUNDS = 500
-_PLAIN_GAP = DAY
-"""A publisher that never said `Open` may leave a halt this long without being doubted."""
+_PLAIN_GAP = 5 * DAY
+"""A publisher that never said `Open` may leave a gap this long, as over Easter, undoubted."""
 
 
 @dataclass(slots=True)

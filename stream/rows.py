@@ -5,7 +5,7 @@ the bars were batched and whichever assets appear later.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import compress, pairwise
 from typing import Self
 
@@ -15,6 +15,7 @@ from stream.arrays import Flags, Floats, Ints, State
 from stream.bars import Bars
 from stream.errors import MessageError
 from stream.limits import MAX_ASSETS
+from stream.market.sessions import Calendar, Rhythm
 from stream.times import DAY, MINUTE, format_duration
 
 MIN_WARMUP_BARS = 24
@@ -79,6 +80,8 @@ class RowMaker:
         self.notes: Counter[str] = Counter()
         self._rules = rules
         self._assets = {name: np.full(0, value) for name, value in _FRESH.items()}
+        self._calendar, self._rhythm = Calendar(), Rhythm()
+        self._empty = 0  # rounds since the last return
         self._open: Bars | None = None  # the bars of the round under way, over every asset
 
     def check(self, bars: Bars) -> None:
@@ -118,6 +121,9 @@ class RowMaker:
         return {
             "assets": self._assets,
             "notes": dict(self.notes),
+            "calendar": asdict(self._calendar),
+            "empty": self._empty,
+            "rhythm": self._rhythm.snapshot(),
             "open": bars and [list(bars.symbols), bars.start, bars.interval, bars.close],
         }
 
@@ -126,9 +132,24 @@ class RowMaker:
         if state["open"]:
             symbols, *rest = state["open"]
             self._open = Bars(tuple(symbols), *rest)
+            self._calendar.last = self._open.start - self._open.interval
+        if "calendar" in state:
+            self._calendar = Calendar(**state["calendar"])
+            self._rhythm.restore(state["rhythm"])
+            self._empty = state["empty"]
 
     def _warmup(self, interval: int) -> int:
         return max(self._rules.warmup, MIN_WARMUP_BARS * interval)
+
+    def _decay(self, interval: int) -> float:
+        half_life = max(self._rules.half_life, MIN_HALF_LIFE_BARS * interval)
+        return float(0.5 ** (self._rules.round / half_life))
+
+    def _ageing(self, rounds: int) -> int:
+        """How many of the next empty rounds age the scales. Only a gap's first day does."""
+        left = max(DAY // self._rules.round, 1) - self._empty
+        self._empty += rounds
+        return max(min(rounds, left), 0)
 
     def _lapse(self, interval: int) -> int:
         """The silence, in bars, after which a ticker is taken for a new listing."""
@@ -163,7 +184,9 @@ class RowMaker:
             resume = until - until % self._rules.round
             if resume > boundary:
                 rows.append(Rows.idle(boundary, resume))
-                self._assets["linked"] = np.zeros(width, bool)
+                decay = self._decay(step)
+                for _ in range(self._ageing((resume - boundary) // self._rules.round)):
+                    self._assets.update({n: self._assets[n] * decay for n in ("squares", "weight")})
                 self.notes["halted bars"] += (resume - boundary) // step * bool(width)
             close = np.full(((until - resume) // step, width), np.nan)
             self._open = Bars(held.symbols, resume, step, close)
@@ -178,10 +201,18 @@ class RowMaker:
         if not bars.symbols:
             return [Rows.idle(bars.start, boundary)]
         whole = bars.between(bars.start, boundary)
-        return self._scale(whole, *self._returns(whole))
+        if whole.interval == DAY:
+            days = np.arange(whole.start, whole.end, DAY)
+            off = self._calendar.days_off(days, np.isfinite(whole.close).sum(axis=1))
+            whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
+        returns, valid, listing, kinds = self._returns(whole)
+        results = self._scale(whole, returns, valid, listing)
+        for rows in results:
+            self._rhythm.level(rows.values, *kinds[:, (rows.times - whole.start) // whole.interval])
+        return results
 
-    def _returns(self, bars: Bars) -> tuple[Floats, Flags, Flags]:
-        """Each bar's log returns, which of them count, and where a ticker is newly listed."""
+    def _returns(self, bars: Bars) -> tuple[Floats, Flags, Flags, Ints]:
+        """Each bar's log returns, which count, where a ticker is new, and its kind and session."""
         assets = self._assets
         traded = ~np.isnan(bars.close)
         number = np.arange(1, len(traded) + 1, dtype=np.int32)
@@ -194,9 +225,14 @@ class RowMaker:
 
         trading = traded.sum(axis=1)
         halted = (trading == 0) | ((trading >= _FROZEN_ASSETS) & ~moved.any(axis=1))
-        last_halt = np.maximum.accumulate(np.where(halted, number, -1))[:, None]
+        live = (~halted).nonzero()[0]
+        resumes, kinds = np.zeros(len(halted), bool), np.full((2, len(halted)), -1)
+        resumes[live], kinds[0, live], kinds[1, live] = self._calendar.follow(
+            bars.start + live * bars.interval, bars.interval
+        )
+        last_halt = np.maximum.accumulate(np.where(resumes, number - 1, -1))[:, None]
         last_trade[(last_trade == 0) & ~assets["linked"]] = -1
-        linked = last_trade[:-1] > last_halt
+        linked = (last_trade[:-1] > last_halt) & ~halted[:, None]
 
         clock = (~halted).cumsum(dtype=np.int32)[:, None]
         last_move = _running_max(-assets["quiet"], np.where(moved, clock, _NEVER))
@@ -212,7 +248,7 @@ class RowMaker:
         dropped = moved & linked & ~valid
         self.notes["returns dropped after a silence"] += int(np.count_nonzero(dropped))
         listing = moved & (quiet > self._lapse(bars.interval))
-        return np.where(valid, price[1:] - price[:-1], 0.0), valid, listing
+        return np.where(valid, price[1:] - price[:-1], 0.0), valid, listing, kinds
 
     def _scale(self, bars: Bars, returns: Floats, valid: Flags, listing: Flags) -> list[Rows]:
         length = self._rules.round
@@ -243,9 +279,8 @@ class RowMaker:
         self, interval: int, times: Ints, returns: Floats, valid: Flags, listing: Flags
     ) -> tuple[Floats, Flags]:
         """For each round and asset: its deviation before the round, and whether it takes part."""
-        half_life = max(self._rules.half_life, MIN_HALF_LIFE_BARS * interval)
-        decay = 0.5 ** (self._rules.round / half_life)
-        counts = valid.sum(axis=1)
+        decay, counts = self._decay(interval), valid.sum(axis=1)
+        busy = np.asarray(counts.any(axis=1)).tolist()
         added = np.array([np.square(returns).sum(axis=1), counts]).swapaxes(0, 1)
         before, listed = np.empty(added.shape), np.empty(counts.shape, np.int64)
         sums = np.array([self._assets["squares"], self._assets["weight"]])
@@ -258,7 +293,10 @@ class RowMaker:
             before[i] = sums
             if (added[i, 0] > sums[0]).any():
                 added[i, 0] = np.minimum(added[i, 0], _most_squares(sums, counts[i]))
-            sums = sums * decay + added[i]
+            if busy[i]:
+                self._empty = 0
+            if busy[i] or self._ageing(1):
+                sums = sums * decay + added[i]
         self._assets.update(squares=sums[0], weight=sums[1], listed=since)
 
         squares, weight = before[:, 0], before[:, 1]

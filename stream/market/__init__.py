@@ -1,0 +1,1 @@
+"""What a venue's own bars say about how it trades."""

@@ -1,0 +1,136 @@
+"""Markets that close: telling a night or a weekend from a halt, by earlier bars alone."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from stream.arrays import Flags, Floats, Ints, State
+from stream.times import DAY, HOUR, MINUTE
+
+_WEEK = 7 * DAY
+_NIGHT = 4 * HOUR
+"""The shortest gap that may be a closure."""
+_LULL = 30 * MINUTE
+"""On a market that closes, a gap this short is thin trading."""
+_LONGEST_CLOSURE = 10 * DAY
+_LONGEST_DAILY_CLOSURE = 35 * DAY
+_HABIT = 3
+"""A market closes once it has reopened this many times in step."""
+_LATE = 15 * MINUTE
+"""How far an opening may be from its usual time of day."""
+
+_SLOT = 5 * MINUTE
+_OPENING = DAY // _SLOT
+"""The kind of a return that spans a closure. The kinds below it are times of day."""
+_DECAY = 0.5 ** (1 / 20)
+_LOUDEST_SESSION = 9
+"""One session counts for at most this many usual ones, so that a crash does not hide the next."""
+
+
+@dataclass(slots=True)
+class Calendar:
+    """When a venue trades."""
+
+    last: int | None = None  # the latest bar with a trade
+    opened: int | None = None  # the first bar after the latest long gap
+    habit: int = 0  # rises with each opening in step, and falls with each that is not
+    shift: int = 0  # how far the clocks have changed
+    counts: list[int] = field(default_factory=list)  # assets in each of the latest daily bars
+    thin: list[int] = field(default_factory=list)  # last week's days on which few traded
+    weekend: int | None = None  # the latest such day that came a week after another
+
+    def days_off(self, times: Ints, counts: Ints) -> Flags:
+        """The daily bars on which most assets are closed, like shares beside a coin on Sunday."""
+        off = np.zeros(len(times), bool)
+        for bar in counts.nonzero()[0].tolist():
+            time, count = int(times[bar]), int(counts[bar])
+            if 2 * count < max(self.counts, default=0):
+                if time - _WEEK in self.thin:
+                    self.weekend = time
+                self.thin = [*(day for day in self.thin if day > time - _WEEK), time]
+                off[bar] = self.weekend is not None and time - self.weekend <= _WEEK
+            self.counts = [*self.counts[-6:], count]
+        return off
+
+    def follow(self, times: Ints, interval: int) -> tuple[Flags, Ints, Ints]:
+        """Take the open times of the next bars with a trade.
+
+        Returns for each whether a halt came before it, its kind, and when its session opened.
+        The kind is -1 unless the bars are intraday and the venue had a long gap in the last week.
+        The opening is negative until the market is known to close.
+        """
+        halts = np.zeros(len(times), bool)
+        kinds, sessions = np.full(len(times), -1), np.full(len(times), -1)
+        if not len(times):
+            return halts, kinds, sessions
+        gaps = np.diff(times, prepend=times[0] if self.last is None else self.last) - interval
+        self.last = int(times[-1])
+        longest = _LONGEST_DAILY_CLOSURE if interval >= DAY else _LONGEST_CLOSURE
+        edges = sorted({0, *(gaps > 0).nonzero()[0].tolist(), len(times)})
+        for first, last in pairwise(edges):
+            gap = int(gaps[first])
+            if gap >= _NIGHT:
+                self._reopen(int(times[first]), gap, interval)
+            closes = self.habit >= _HABIT
+            halts[first] = gap > 0 and not (closes and (gap <= _LULL or _NIGHT <= gap <= longest))
+            if self.opened is not None and interval < DAY:
+                part = times[first:last]
+                slots = (part - self.shift) % DAY // _SLOT
+                slots[part == self.opened] = _OPENING
+                kinds[first:last] = np.where(part - self.opened < _WEEK, slots, -1)
+                sessions[first:last] = abs(self.opened) if closes else -1 - abs(self.opened)
+        return halts, kinds, sessions
+
+    def _reopen(self, time: int, gap: int, interval: int) -> None:
+        before, self.opened = self.opened, time
+        if before is None:
+            self.habit = 1
+            return
+        in_step = time - gap - before <= _WEEK
+        if interval < DAY:
+            drift = (time - before + DAY // 2) % DAY - DAY // 2
+            if abs(abs(drift) - HOUR) <= _LATE:
+                self.shift += HOUR if drift > 0 else -HOUR
+            elif abs(drift) > _LATE:
+                in_step = False
+        self.habit = min(self.habit + 1, 4 * _HABIT) if in_step else max(self.habit - 1, 1)
+
+
+class Rhythm:
+    """How large rows usually are at the opening and at each time of day, in earlier sessions."""
+
+    def __init__(self) -> None:
+        self._session = 0
+        # By kind: the sum of rows' mean squares, and their count.
+        self._earlier, self._today = np.zeros((2, 2, _OPENING + 1))
+
+    def level(self, values: Floats, kinds: Ints, sessions: Ints) -> None:
+        """Shrink, in place, the rows of a kind that is usually large. None is enlarged."""
+        rows = (kinds >= 0).nonzero()[0]
+        if not len(rows):
+            return
+        for part in np.split(rows, np.diff(sessions[rows]).nonzero()[0] + 1):
+            if (session := int(sessions[part[0]])) != self._session:
+                self._begin(session)
+            np.add.at(self._today[0], kinds[part], np.square(values[part]).mean(axis=1))
+            np.add.at(self._today[1], kinds[part], 1.0)
+            if session >= 0:
+                values[part] /= np.sqrt(self._usual()[kinds[part], None])
+
+    def snapshot(self) -> State:
+        return {"session": self._session, "sums": np.array([self._earlier, self._today])}
+
+    def restore(self, state: State) -> None:
+        self._session = state["session"]
+        self._earlier, self._today = np.array(state["sums"])
+
+    def _usual(self) -> Floats:
+        squares, count = self._earlier
+        return np.asarray(np.maximum(squares / np.where(count > 0, count, 1), 1))
+
+    def _begin(self, session: int) -> None:
+        squares, count = self._today
+        most = np.where(self._earlier[1] > 0, _LOUDEST_SESSION * self._usual() * count, np.inf)
+        self._earlier = _DECAY * self._earlier + np.array([np.minimum(squares, most), count])
+        self._session, self._today = session, np.zeros_like(self._today)
