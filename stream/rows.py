@@ -16,6 +16,9 @@ from stream.arrays import Flags, Floats, Ints, State
 from stream.bars import Bars
 from stream.errors import MessageError
 from stream.limits import MAX_ASSETS
+from stream.market.columns import positions as positions
+from stream.market.columns import running_max, spread
+from stream.market.holes import catch_up
 from stream.market.sessions import Calendar, Rhythm
 from stream.signals import outliers
 from stream.times import DAY, MINUTE, format_duration
@@ -34,6 +37,7 @@ _FRESH = {
     "price": np.nan,  # the last log price
     "linked": False,  # whether it has traded since the last halt
     "quiet": -_NEVER,  # bars since the price moved, halts aside
+    "absent": -_NEVER,  # bars since it traded, halts aside
     "listed": 0,  # when its warm-up began
     "squares": 0.0,  # the discounted sum of squared returns
     "weight": 0.0,  # the discounted count of returns
@@ -49,7 +53,7 @@ class RowRules:
     half_life: int = 7 * DAY
     silence: int = 60
     bounded: bool = False
-    """Whether to bound a return that is one asset's alone."""
+    """Whether to bound a return that is one asset's alone, and shrink a shared catch-up."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -139,6 +143,7 @@ class RowMaker:
 
     def restore(self, state: State) -> None:
         self._assets, self.notes = state["assets"], Counter(state["notes"])
+        self._assets = {"absent": np.zeros(len(self._assets["price"]), np.int64), **self._assets}
         if state["open"]:
             symbols, *rest = state["open"]
             self._open = Bars(tuple(symbols), *rest)
@@ -179,9 +184,9 @@ class RowMaker:
             everyone = {*self._recent(held), *bars.symbols}
         symbols = tuple(sorted(everyone))
         old, new = positions(symbols, held.symbols), positions(symbols, bars.symbols)
-        self._assets = {n: _spread(v, old, _FRESH[n]) for n, v in self._assets.items()}
-        held = Bars(symbols, held.start, held.interval, _spread(held.close, old, np.nan))
-        return held, _spread(bars.close, new, np.nan)
+        self._assets = {n: spread(v, old, _FRESH[n]) for n, v in self._assets.items()}
+        held = Bars(symbols, held.start, held.interval, spread(held.close, old, np.nan))
+        return held, spread(bars.close, new, np.nan)
 
     def _halt(self, held: Bars, until: int) -> list[Rows]:
         """Pass over a stretch without trades, in time that does not grow with its length."""
@@ -215,19 +220,19 @@ class RowMaker:
             days = np.arange(whole.start, whole.end, DAY)
             off = self._calendar.days_off(days, np.isfinite(whole.close).sum(axis=1))
             whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
-        returns, valid, listing, kinds = self._returns(whole)
-        results = self._scale(whole, returns, valid, listing)
+        returns, valid, listing, kinds, divisor = self._returns(whole)
+        results = self._scale(whole, returns, valid, listing, divisor)
         for rows in results:
             self._rhythm.level(rows.values, *kinds[:, (rows.times - whole.start) // whole.interval])
         return results
 
-    def _returns(self, bars: Bars) -> tuple[Floats, Flags, Flags, Ints]:
-        """Each bar's log returns, which count, where a ticker is new, and its kind and session."""
+    def _returns(self, bars: Bars) -> tuple[Floats, Flags, Flags, Ints, Floats]:
+        """Each bar's log returns, which count, new tickers, kind and session, and `catch_up`."""
         assets = self._assets
         traded = ~np.isnan(bars.close)
         number = np.arange(1, len(traded) + 1, dtype=np.int32)
         # Row 0 of each running array below is the state that the previous bars left.
-        last_trade = _running_max(0, traded * number[:, None])
+        last_trade = running_max(0, traded * number[:, None])
         price = np.concatenate([assets["price"][None], np.log(bars.close)])
         if not traded.all():
             price = np.take_along_axis(price, last_trade, 0)
@@ -245,10 +250,13 @@ class RowMaker:
         linked = (last_trade[:-1] > last_halt) & ~halted[:, None]
 
         clock = (~halted).cumsum(dtype=np.int32)[:, None]
-        last_move = _running_max(-assets["quiet"], np.where(moved, clock, _NEVER))
+        last_move = running_max(-assets["quiet"], np.where(moved, clock, _NEVER))
         quiet = clock - 1 - last_move[:-1]
         valid = linked & (quiet <= self._rules.silence)
+        seen = running_max(-assets["absent"], np.where(traded, clock, _NEVER))
+        divisor = catch_up(clock - 1 - seen[:-1], traded, valid)
 
+        assets["absent"] = np.minimum(clock[-1] - seen[-1], -_NEVER).astype(np.int64)
         assets["price"] = price[-1].copy()
         assets["linked"] = last_trade[-1] > last_halt[-1]
         assets["quiet"] = np.minimum(clock[-1] - last_move[-1], -_NEVER).astype(np.int64)
@@ -258,12 +266,14 @@ class RowMaker:
         dropped = moved & linked & ~valid
         self.notes["returns dropped after a silence"] += int(np.count_nonzero(dropped))
         listing = moved & (quiet > self._lapse(bars.interval))
-        return np.where(valid, price[1:] - price[:-1], 0.0), valid, listing, kinds
+        return np.where(valid, price[1:] - price[:-1], 0.0), valid, listing, kinds, divisor
 
-    def _scale(self, bars: Bars, returns: Floats, valid: Flags, listing: Flags) -> list[Rows]:
+    def _scale(
+        self, bars: Bars, returns: Floats, valid: Flags, listing: Flags, divisor: Floats
+    ) -> list[Rows]:
         length = self._rules.round
         shape: tuple[int, ...] = (-1, length // bars.interval, len(bars.symbols))
-        returns = returns.reshape(shape)
+        returns, divisor = returns.reshape(shape), divisor.reshape(shape)
         valid, listing = valid.reshape(shape), listing.reshape(shape)
         times = np.arange(bars.start, bars.end, bars.interval).reshape(shape[:2])
         scale, present = self._deviations(bars.interval, times, returns, valid, listing)
@@ -282,6 +292,7 @@ class RowMaker:
             values = raw / scale[first:last, None, columns]
             symbols = tuple(compress(bars.symbols, present[first].tolist()))
             if self._rules.bounded:
+                values /= divisor[first:last].take(columns, axis=2)
                 values = self._bound(symbols, times[first:last] + bars.interval, raw, values)
             values = values[kept]
             market = raw.sum(axis=2)[kept] / len(columns)
@@ -333,21 +344,3 @@ def _most_squares(sums: Floats, counts: Ints) -> Floats:
     known = (weight >= _MIN_RETURNS) & (squares > 0)
     share = _LOUDEST_ROUND * counts / np.maximum(weight, _MIN_RETURNS)
     return np.where(known, squares * np.maximum(share, 1), np.inf)
-
-
-def positions(wanted: tuple[str, ...], known: tuple[str, ...]) -> Ints:
-    """Where each of `wanted` stands in `known`, or -1."""
-    place = {symbol: column for column, symbol in enumerate(known)}
-    return np.array([place.get(symbol, -1) for symbol in wanted], np.int64)
-
-
-def _spread(values: np.ndarray, source: Ints, fresh: float) -> np.ndarray:
-    result = np.full((*values.shape[:-1], len(source)), fresh, values.dtype)
-    result[..., source >= 0] = values[..., source[source >= 0]]
-    return result
-
-
-def _running_max(first: int | Ints, rest: np.ndarray) -> np.ndarray:
-    stacked = np.empty((len(rest) + 1, rest.shape[1]), np.int32)
-    stacked[0], stacked[1:] = first, rest
-    return np.maximum.accumulate(stacked, axis=0, out=stacked)

@@ -14,6 +14,8 @@ _USUAL = (
     *(n * HOUR for n in (1, 2, 3, 4, 6, 8, 12)),
     *(n * DAY for n in (1, 3, 7)),
 )
+_MONTH = 28 * DAY
+"""Months are laid on bars of four weeks, the longest that never hold two of them."""
 _MAX_STEPS = 5000
 
 
@@ -48,6 +50,9 @@ class Steps:
         total = self._counts.total()
         if not total:
             return Length(named, True) if named else None
+        months = sum(n for step, n in self._counts.items() if _MONTH <= step <= 34 * DAY)
+        if total > 2 and months >= 0.9 * total:
+            return Length(_MONTH, True)
         commonest, count = self._counts.most_common(1)[0]
         odd = [commonest] if commonest % SECOND == 0 and count > max(2, total / 2) else []
         fitting = [n for n in (*_USUAL, *odd) if self._near(n, np.inf) >= 0.9 * total]

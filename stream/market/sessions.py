@@ -74,6 +74,8 @@ class Calendar:
                 self._reopen(int(times[first]), gap, interval)
             closes = self.habit >= _HABIT
             halts[first] = gap > 0 and not (closes and (gap <= _LULL or _NIGHT <= gap <= longest))
+            if interval > _WEEK and gap == interval:  # a month is longer than its bar
+                halts[first] = False
             if self.opened is not None and interval < DAY:
                 part = times[first:last]
                 slots = (part - self.shift) % DAY // _SLOT
