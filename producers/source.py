@@ -1,15 +1,19 @@
 """What the publisher needs from anything that has bars: history on disk, or a live feed."""
 
+import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Generator
+from collections.abc import AsyncGenerator, Generator, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+from producers.symbols import match, why_not_risk_asset, without_lot
 from stream.bars import Bars
 from stream.errors import SettingsError
 from stream.limits import MAX_ASSETS
 from stream.options import integer, names, option
 from stream.times import format_time, parse_time
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +28,9 @@ class Selection:
     )
     start: int | None = option(None, parse_time, "TIME", "from this month, date or time (UTC)")
     end: int | None = option(None, parse_time, "TIME", "up to, and not including, this time")
+    exclude: tuple[str, ...] | None = option(
+        None, names, "A,B,...", "not these coins or pairs, unless --symbols names them"
+    )
 
     def __post_init__(self) -> None:
         if self.start is not None and self.end is not None and self.start >= self.end:
@@ -31,6 +38,34 @@ class Selection:
                 f"--start ({format_time(self.start)}) must come before "
                 f"--end ({format_time(self.end)})"
             )
+
+    def excludes(self, pair: str) -> bool:
+        """Whether `exclude` names this pair, in any spelling. `symbols` overrides it."""
+        if self.symbols is not None or not self.exclude:
+            return False
+        unwanted = [without_lot(name.upper()) for name in self.exclude]
+        return bool(match(unwanted, [without_lot(pair.upper())]))
+
+    def why_left_out(self, pair: str) -> str | None:
+        """Why a ranking passes over this pair, if it does."""
+        if self.symbols is not None:
+            return None
+        return "--exclude" if self.excludes(pair) else why_not_risk_asset(pair)
+
+    def best(self, ranked: Iterable[str], count: int) -> list[str]:
+        """The first `count` pairs that are not left out. Logs those that lost a place, and why."""
+        kept: list[str] = []
+        passed = []
+        for pair in ranked:
+            if len(kept) == count:
+                break
+            if why := self.why_left_out(pair):
+                passed.append(f"{pair} ({why})")
+            else:
+                kept.append(pair)
+        if passed:
+            log.warning("left out: %s", ", ".join(passed))
+        return kept
 
 
 class Source(Protocol):

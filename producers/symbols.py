@@ -20,6 +20,17 @@ _PEGGED = frozenset(
 _STEMS = "1INCH|AAVE|ADA|BCH|BNB|BTC|DOT|EOS|ETH|FIL|LINK|LTC|SUSHI|SXP|TRX|UNI|XLM|XRP|XTZ|YFI"
 _LEVERAGED = re.compile(rf"({_STEMS})(UP|DOWN|BULL|BEAR)|BULL|BEAR|[A-Z0-9]*[A-Z][2-5][LS]")
 
+_COMMODITIES = frozenset({"PAXG", "XAUT", "XAUM", "KAU", "KAG", "XAU", "XAG", "XPT", "XPD"})
+_COPIES = frozenset(
+    {"WBTC", "CBBTC", "TBTC", "BTCB", "LBTC", "WETH", "WBETH", "BETH", "STETH", "WSTETH", "CBETH"}
+    | {"RETH", "METH", "CMETH", "WEETH", "LSETH", "BNSOL", "MSOL", "JITOSOL", "BBSOL", "OKSOL"}
+)
+# By stem again: BNB, ARB and SHIB end in B, and AVAX and TRX in X.
+_SHARES = "AAPL|AMZN|COIN|CRCL|GOOGL|HOOD|INTC|MSFT|MSTR|NVDA|PLTR|QQQ|SOXL|SPY|TSLA"
+_TOKENISED = re.compile(rf"({_SHARES})(B|X|ON)|META(B|X|ON)")
+_DERIVED = re.compile(rf"{_SHARES}|BTCDOM")
+"""Perpetuals on shares and an index. Against USD or bare, a share is a user's own data."""
+
 _QUOTES = (*_DOLLARS, *sorted(_FIAT - {"USD"}), "BIDR", "IDRT", "BTC", "XBT", "ETH", "BNB")
 _ALIASES = {"XBT": "BTC", "XDG": "DOGE"}
 
@@ -112,10 +123,30 @@ def match(wanted: Iterable[str], available: Iterable[str]) -> dict[str, str]:
 
 
 def is_risk_asset(name: str) -> bool:
-    """False for stablecoins, currencies and leveraged tokens, which say nothing of the market."""
-    base, _ = split_pair(name)
-    pegged = base in _FIAT or base in _PEGGED or re.fullmatch(r"USD[A-Z0-9]{1,2}", base)
-    return not (pegged or _LEVERAGED.fullmatch(base))
+    """False for what says nothing of the coins' market, or only repeats another coin."""
+    return why_not_risk_asset(name) is None
+
+
+def why_not_risk_asset(name: str) -> str | None:
+    """What a pair is known to be, if that is not a coin with a price of its own.
+
+    >>> [why_not_risk_asset(name) for name in ("WBTCUSDT", "SPYBUSDT", "ARBUSDT")]
+    ['a wrapped or staked coin', 'a share, fund or index', None]
+    """
+    base, quote = split_pair(name)
+    if base in _FIAT or base in _PEGGED or re.fullmatch(r"USD[A-Z0-9]{1,2}", base):
+        return "a stablecoin or currency"
+    if base == "U" and quote in _DOLLARS:
+        return "a stablecoin or currency"
+    if _LEVERAGED.fullmatch(base):
+        return "a leveraged token"
+    if base in _COMMODITIES or (base == "CL" and quote in ("USDT", "USDC")):
+        return "a commodity"
+    if base in _COPIES:
+        return "a wrapped or staked coin"
+    if _TOKENISED.fullmatch(base) or (quote in ("USDT", "USDC") and _DERIVED.fullmatch(base)):
+        return "a share, fund or index"
+    return None
 
 
 def _quote_of(pair: str) -> str | None:

@@ -55,8 +55,10 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
             outcome.symbols = await _in_lots(outcome.symbols, mirror, Shelf(options.out))
         if selection.top or not named:
             ranking = Ranking(mirror, options, partial(progress, "ranking"))
-            top = selection.top or DEFAULT_TOP
-            outcome.symbols, outcome.ranked_on = await ranking.top(top, start, outcome.symbols)
+            ranked, outcome.ranked_on = await ranking.ranked(start, outcome.symbols)
+            outcome.symbols = selection.best(ranked, selection.top or DEFAULT_TOP)
+            if not outcome.symbols:
+                raise SettingsError("every pair is left out; change --exclude, or use --symbols")
         await _Job(mirror, options, outcome, partial(progress, "downloading")).run()
     outcome.received_bytes = mirror.received
     outcome.in_folder = Shelf(options.out).symbols(options.market)

@@ -18,7 +18,6 @@ from producers.download.mirror import Mirror
 from producers.download.options import DownloadOptions
 from producers.download.shelf import write_whole
 from producers.http import NotFoundError, UnavailableError, each
-from producers.symbols import is_risk_asset
 from stream.errors import DataError
 from stream.times import DAY, now
 
@@ -37,10 +36,8 @@ class Ranking:
         self._mirror, self._options, self._progress = mirror, options, progress
         self._ending = suffix(options.market, options.quote)
 
-    async def top(
-        self, count: int, start: int, among: Sequence[str] | None
-    ) -> tuple[list[str], str]:
-        """The most traded symbols, and the month or day that they were ranked on."""
+    async def ranked(self, start: int, among: Sequence[str] | None) -> tuple[list[str], str]:
+        """The symbols, most traded first, and the month or day that they were ranked on."""
         day = Period.day(start)
         store = self._options.out / f".volumes-{self._options.market}-{self._ending}-{day}.json"
         # Volumes under a key without this prefix may be those of a half-uploaded month.
@@ -57,12 +54,12 @@ class Ranking:
             if known[key][0] != str(day) or now() >= day.end + 2 * DAY:
                 write_whole(store, orjson.dumps(known))
         period, volumes = known[key]
-        return sorted(volumes, key=lambda symbol: (-volumes[symbol], symbol))[:count], period
+        return sorted(volumes, key=lambda symbol: (-volumes[symbol], symbol)), period
 
     async def _candidates(self) -> list[str]:
         listed = await self._mirror.symbols()
         coins = [name.removesuffix(self._ending) for name in listed if name.endswith(self._ending)]
-        return [c + self._ending for c in coins if c.isalnum() and is_risk_asset(f"{c}/USDT")]
+        return [c + self._ending for c in coins if c.isalnum()]
 
     async def _measure(self, symbols: Sequence[str], day: Period) -> tuple[str, dict[str, float]]:
         month = Period.month(day.start)

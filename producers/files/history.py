@@ -17,7 +17,7 @@ from producers.files.rows import Reading, Symbols
 from producers.files.spool import Track
 from producers.files.survey import Entry
 from producers.source import Selection
-from producers.symbols import is_risk_asset, match
+from producers.symbols import match
 from stream.bars import Bars
 from stream.errors import DataError, SettingsError
 from stream.times import DAY, format_time
@@ -130,10 +130,10 @@ class FileHistory:
 
     def _most_traded(self, count: int, warmup: int, pool: Executor) -> tuple[str, ...]:
         """The risk assets with the most quote volume in the warm-up. Nothing later has a say."""
-        self.symbols = tuple(filter(is_risk_asset, self.symbols))
+        self.symbols = tuple(self._reading.selection.best(self.symbols, len(self.symbols)))
         if not self.symbols:
             raise DataError(
-                f"{self._where} has only stablecoins, currencies and leveraged tokens, which "
+                f"{self._where} has only stablecoins, gold and the like, which "
                 "--top leaves out; name them with --symbols"
             )
         self._narrow()

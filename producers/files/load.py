@@ -27,6 +27,7 @@ def read_bars(
     top: int | None = None,
     start: str | date | int | None = None,
     end: str | date | int | None = None,
+    exclude: str | Iterable[str] | None = None,
     bar_length: str | int | None = None,
     market: str | None = None,
     date_order: str | None = None,
@@ -44,7 +45,11 @@ def read_bars(
     """
     if symbols is not None and not isinstance(symbols, str):
         symbols = ",".join(symbols)
-    selection = _settings(Selection, symbols=symbols, top=top, start=start, end=end)
+    if exclude is not None and not isinstance(exclude, str):
+        exclude = ",".join(exclude)
+    selection = _settings(
+        Selection, symbols=symbols, top=top, start=start, end=end, exclude=exclude
+    )
     options = _settings(
         ReadOptions,
         bar_length=f"{bar_length}ms" if isinstance(bar_length, int) else bar_length,

@@ -66,7 +66,9 @@ class Symbols:
         self._numbers: dict[str, int] = {}
 
     def could_want(self, name: str) -> bool:
-        if self._selection.symbols is None or match(self._selection.symbols, [name]):
+        if self._selection.symbols is None:
+            return not self._selection.excludes(name)
+        if match(self._selection.symbols, [name]):
             return True
         self.unwanted.add(canonical(name))
         return False

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from producers.live.exchange import Market
 from producers.source import Selection
-from producers.symbols import is_risk_asset, match, split_pair, without_lot
+from producers.symbols import match, split_pair, without_lot
 from stream.errors import SettingsError
 
 DEFAULT_TOP = 60
@@ -26,14 +26,14 @@ def choose_assets(
     """The names of what to watch, given each venue's markets."""
     symbols = selection.symbols
     if symbols is None:
-        risky = {venue: _risky(venue, markets, quote) for venue, markets in listed.items()}
-        return _most_traded(risky, selection.top or DEFAULT_TOP)
+        offered = {venue: _offered(venue, markets, quote) for venue, markets in listed.items()}
+        return _most_traded(offered, selection)
     named = {venue: _find(symbols, markets, quote) for venue, markets in listed.items()}
     if unknown := [s for s in symbols if not any(s in found for found in named.values())]:
         raise SettingsError(
             f"{', '.join(unknown)}: not trading on {' or '.join(listed)}; check --symbols"
         )
-    return symbols if selection.top is None else _most_traded(named, selection.top)
+    return symbols if selection.top is None else _most_traded(named, selection)
 
 
 def find_markets(
@@ -64,13 +64,13 @@ def _main_markets(markets: Sequence[Market], quote: str | None) -> dict[str, Mar
     return {without_lot(m.base.upper()): m for m in by_volume if m.quote == quote}
 
 
-def _risky(venue: str, markets: Sequence[Market], quote: str | None) -> dict[str, Market]:
+def _offered(venue: str, markets: Sequence[Market], quote: str | None) -> dict[str, Market]:
     main = _main_markets(markets, quote)
     if not main:
         raise SettingsError(
             f"{venue} has no pairs against {quote or 'a dollar'}; name a currency with --quote"
         )
-    return {asset: m for asset, m in main.items() if is_risk_asset(f"{m.base}/{m.quote}")}
+    return main
 
 
 def _find(
@@ -93,13 +93,20 @@ def _find(
     return found
 
 
-def _most_traded(assets: dict[str, dict[str, Market]], top: int) -> list[str]:
+def _most_traded(assets: dict[str, dict[str, Market]], selection: Selection) -> list[str]:
+    top = selection.top or DEFAULT_TOP
     volumes = defaultdict(list)
     for markets in assets.values():
         for asset, market in markets.items():
             volumes[asset].append(market.volume)
     shared = [asset for asset, seen in volumes.items() if len(seen) == len(assets)]
-    ranked = sorted(shared, key=lambda asset: (-sum(volumes[asset]), asset))[:top]
+    shared.sort(key=lambda asset: (-sum(volumes[asset]), asset))
+    if selection.symbols is None:
+        first = next(iter(assets.values()))
+        pairs = {f"{first[asset].base}/{first[asset].quote}": asset for asset in shared}
+        ranked = [pairs[pair] for pair in selection.best(pairs, top)]
+    else:
+        ranked = shared[:top]
     if len(ranked) < top:
         log.warning("only %d assets trade on %s", len(ranked), " and on ".join(assets))
     return ranked

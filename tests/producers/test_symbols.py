@@ -54,7 +54,19 @@ def test_pegged_and_leveraged_tokens_are_not_risk_assets(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["BTCUSDT", "JUPUSDT", "SYRUPUSDT", "API3USDT", "PAXGUSDT", "AAPL"]
+    "name",
+    [
+        "BTCUSDT",
+        "JUPUSDT",
+        "SYRUPUSDT",
+        "API3USDT",
+        "BNBUSDT",
+        "ARBUSDT",
+        "SHIBUSDT",
+        "AAPL",
+        "TSLA/USD",
+        "U",
+    ],
 )
 def test_their_look_alikes_are(name):
     assert is_risk_asset(name)
@@ -63,3 +75,8 @@ def test_their_look_alikes_are(name):
 @given(st.text(min_size=1, max_size=12))
 def test_any_name_matches_itself(name):
     assert match([name], [name]) == {name: name}
+
+
+@pytest.mark.parametrize("coin", ["PAXG", "XAU", "CL", "SPYB", "TSLA", "WBETH", "U", "BTCDOM"])
+def test_gold_shares_copies_and_new_stablecoins_are_not(coin):
+    assert not is_risk_asset(f"{coin}USDT")

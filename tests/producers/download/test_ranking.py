@@ -103,3 +103,10 @@ async def test_a_future_in_lots_is_found_by_its_coin(archive, fetch):
         outcome = await fetch("PEPE,BTC", market="um")
         assert (outcome.symbols, outcome.gaps()) == (["1000PEPEUSDT", "BTCUSDT"], {})
     assert archive.requests == []
+
+
+async def test_gold_and_what_is_excluded_give_up_their_places(archive, fetch, caplog):
+    publish(archive, DECEMBER, 31, DAY, "2023-12", {"XAUTUSDT": 50, **VOLUMES})
+    outcome = await fetch(None, end="2024-01-02", top=2, exclude=("gone",))
+    assert outcome.symbols == ["BTCUSDT", "JUPUSDT"]
+    assert "XAUTUSDT (a commodity), GONEUSDT (--exclude)" in caplog.text

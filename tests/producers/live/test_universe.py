@@ -78,3 +78,11 @@ def test_a_symbol_that_one_venue_lacks_is_named_and_one_that_all_lack_is_an_erro
     assert "b: going on without BNB" in caplog.text
     with pytest.raises(SettingsError, match="BTX: not trading on a or b"):
         chosen(listed, symbols=("BTX", "BTC", "ETH"))
+
+
+def test_what_is_left_out_is_named_and_symbols_overrides_it(caplog):
+    listed = {"a": [*markets("PAXG/USDT:500 WBTC/USDT:400 SOL/USDT:2"), *FUTURES]}
+    assert chosen(listed, top=2, exclude=("eth", "SHIB")) == ["BTCUSDT SOLUSDT"]
+    assert "left out: PAXG/USDT (a commodity), WBTC/USDT (a wrapped" in caplog.text
+    assert "1000SHIB/USDT (--exclude)" in caplog.text
+    assert chosen(listed, symbols=("PAXG", "ETH"), exclude=("ETH",)) == ["ETHUSDT PAXGUSDT"]
