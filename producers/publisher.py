@@ -91,7 +91,7 @@ class Publisher(Service, ABC):
         claims = self._run.model.describe(["round"])
         if split := self._publishing.split:
             claims = self._run.model.describe(
-                [*settings.SCALING, *settings.SELLOFFS, "method", "seed"]
+                [*settings.SCALING, *settings.SELLOFFS, "seed"]
             )
         claims |= {f"split of {lane.name}": str(split or "none") for lane in self.lanes}
         await agree(broker, topics, claims)
