@@ -90,9 +90,7 @@ class Publisher(Service, ABC):
         broker, topics = self._run.brokers.bars, self._run.topics
         claims = self._run.model.describe(["round"])
         if split := self._publishing.split:
-            claims = self._run.model.describe(
-                [*settings.SCALING, *settings.SELLOFFS, "seed"]
-            )
+            claims = self._run.model.describe([*settings.SCALING, *settings.SELLOFFS, "seed"])
         claims |= {f"split of {lane.name}": str(split or "none") for lane in self.lanes}
         await agree(broker, topics, claims)
         await broker.create([topics.progress, *map(topics.bars, self.venues)])

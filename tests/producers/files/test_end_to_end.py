@@ -65,9 +65,11 @@ def round_of_a_fall(folder, assets):
     return next(record for record in rounds if record["time"] == end)
 
 
-def test_a_real_fall_of_99_percent_in_one_asset_is_kept(tmp_path):
-    record = round_of_a_fall(tmp_path, [1])
-    assert sum(record["instant"]) + 6 * record["noise"] > FALL_VARIANCE / 2
+def test_a_real_fall_of_99_percent_in_one_asset_is_read_and_named_without_an_alarm(tmp_path):
+    assert not round_of_a_fall(tmp_path, [1])["alarm"]
+    (event,) = map(json.loads, next(tmp_path.glob("*/events.jsonl")).read_text().splitlines())
+    assert (event["type"], event["symbol"]) == ("outlier", "BTCUSDT")
+    assert event["return"] == pytest.approx(-0.99, abs=1e-3)
 
 
 def test_a_real_fall_of_99_percent_in_every_asset_raises_the_alarm(tmp_path):
