@@ -31,6 +31,7 @@ _AS_PUBLISHED = re.compile(
     rb"(\d{13,16})(?:,[\d.]+){5},\d{13,16}(?:,[\d.]+){5}\n"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+(Z|[+-]\d\d:?\d\d)?)?")
+_MIDNIGHT = re.compile(rb"(\d[T ]00:00(?::00(?:\.0+)?)?)[+-]\d\d:?\d\d")
 
 
 class Delimited:
@@ -42,7 +43,7 @@ class Delimited:
         self.unit = "row" if is_json else "line"
         self._delimiter, self._decimal, self._order = ",", ".", options.date_order
         self._headers: list[Cells] = []
-        self.is_legacy_text = False
+        self.is_legacy_text = self._has_local_dates = False
         head = next(lines, b"")
         if found := _AS_PUBLISHED.match(head):
             self.layout, skipped, self._example = BINANCE, int(bool(found[1])), found[2].decode()
@@ -61,7 +62,10 @@ class Delimited:
         is_numeric = self._example.isdecimal() and layout.symbol is None and layout.clock is None
         if is_numeric and not layout.names and (self._delimiter, self._decimal) == (",", "."):
             quick.insert(0, partial(self._plainly, layout))
-        return map(partial(self._parse, layout, quick), filter(None, self._lines))
+        chunks: Iterator[bytes] = filter(None, self._lines)
+        if self._has_local_dates:  # a daily bar stays on its own date
+            chunks = (_MIDNIGHT.sub(rb"\1+00:00", chunk) for chunk in chunks)
+        return map(partial(self._parse, layout, quick), chunks)
 
     def _open(self) -> tuple[bool, Iterator[bytes]]:
         return read_lines(self._file, unpack(self._file, self._options.max_inflation))
@@ -86,6 +90,10 @@ class Delimited:
         sample = [row for row in rows[first:] if len(row) >= self.layout.width]
         times = [row[self.layout.time].strip() for row in sample]
         self._example = next(filter(cells.is_time, times), "")
+        stamps = set(filter(cells.is_time, times))
+        self._has_local_dates = len(stamps) > 2 and all(
+            _MIDNIGHT.search(stamp.replace("Z", "+00:00").encode()) for stamp in stamps
+        )
         if self._order is None and cells.needs_date_order(self._example):
             self._order = self._find_date_order(list(lines)[first])
         self._decimal = self._find_decimal(sample)

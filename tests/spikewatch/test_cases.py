@@ -88,3 +88,7 @@ def test_the_catch_up_after_a_hole_is_no_burst(replay):
     assert not run.alarms
     assert run.stress < 1.5 * clean.stress
     assert run.of("selloff")
+
+
+def test_a_daily_bar_stays_on_its_local_date(replay):
+    assert replay("midnight_two_zones").rounds == replay("midnight_two_zones", "clean").rounds
