@@ -10,6 +10,7 @@ from spikewatch.monitor import Monitor
 from spikewatch.study.design import STILL, STILL_ALPHA, Design, Market
 from spikewatch.study.findings import Cell, Figure, Findings, Panel, Table
 from spikewatch.study.plan import Plan
+from spikewatch.study.prices import from_prices
 from spikewatch.study.score import Trace
 from stream.arrays import Floats
 from stream.spectral import METHODS, Estimate
@@ -36,7 +37,7 @@ def robustness(plan: Plan) -> Findings:
     tails, figure = _tails(still, plan, repeats)
     return Findings(
         f"{len(repeats)} replications through Monitor, seed {plan.seed}.",
-        [*tails, *_faults(plan, repeats), _copies(plan.seed)],
+        [*tails, *_faults(plan, repeats), _copies(plan.seed), from_prices(plan, repeats)],
         [figure],
     )
 

@@ -8,7 +8,7 @@ from tests.support.market import save_wide, walk
 TABLES = {
     "simulation": ["accuracy", "cost", "ordering"],
     "sensitivity": ["sweeps", "dispersion"],
-    "robustness": ["tails", "absent", "faults", "jump", "copies"],
+    "robustness": ["tails", "absent", "faults", "jump", "copies", "prices"],
 }
 
 
