@@ -10,6 +10,7 @@ def test_history_has_the_selloffs_of_april_2021(data, tmp_path):
     spikewatch("replay", data / "binance-2021-04", "--out", run, "--no-report")
     spikewatch("history", run, "--openmetrics", out)
     events = [json.loads(line) for line in (run / "events.jsonl").read_text().splitlines()]
+    events = [event for event in events if event["type"] == "selloff"]
     lines = out.read_text().splitlines()
 
     def values(name):
