@@ -7,14 +7,14 @@ from functools import partial
 import orjson
 
 from benchmarks.bench import START, Bench, Figure, market, race
-from consumers.aggregator import Aggregator, Closing
-from consumers.node import Node
+from consumers.aggregator.machine import Aggregator, Closing
+from consumers.node.machine import Node
 from spikewatch.wiring.process import spare_the_collector
 from stream.broker import Record
-from stream.codec import encode, encode_batch
-from stream.messages import Report
-from stream.settings import Model
-from stream.times import DAY, HOUR, now
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY, HOUR, now
+from stream.wire.codec import encode, encode_batch
+from stream.wire.messages import Report
 
 _MODEL = Model(warmup=HOUR)
 _ROUNDS = 30

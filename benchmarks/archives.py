@@ -13,7 +13,7 @@ from pyarrow import csv
 
 from benchmarks.bench import market
 from stream.arrays import Ints
-from stream.times import DAY, MINUTE
+from stream.runtime.times import DAY, MINUTE
 
 _COLUMNS = [f"c{number}" for number in range(12)]
 _FIRST_MICROSECOND = 10**14

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from deploy.kafka.local import Cluster, free_ports
-from stream.bars import Bars
-from stream.times import MINUTE, parse_time
-from stream.topics import Topics
+from stream.market.bars import Bars
+from stream.runtime.times import MINUTE, parse_time
+from stream.wire.topics import Topics
 
 START = parse_time("2021-04-01")
 

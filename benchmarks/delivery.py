@@ -13,9 +13,9 @@ from benchmarks.bench import Bench, Figure, background, fresh_topics, market, ro
 from deploy.kafka.local import free_ports
 from stream.broker import Outgoing
 from stream.broker.kafka import KafkaBroker
-from stream.codec import encode_batch
-from stream.settings import Connection
-from stream.times import SECOND, now
+from stream.runtime.settings import Connection
+from stream.runtime.times import SECOND, now
+from stream.wire.codec import encode_batch
 
 _FALLS = 3
 _PAUSE_SECONDS = 3.0

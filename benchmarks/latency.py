@@ -14,11 +14,11 @@ import numpy as np
 from benchmarks.bench import START, Bench, Figure, background, fresh_topics, market, role_flags
 from stream.broker import Outgoing, Reader
 from stream.broker.kafka import KafkaBroker
-from stream.codec import encode, encode_batch
-from stream.messages import Open
-from stream.settings import Connection, Model
-from stream.times import MINUTE
-from stream.topics import Topics
+from stream.runtime.settings import Connection, Model
+from stream.runtime.times import MINUTE
+from stream.wire.codec import encode, encode_batch
+from stream.wire.messages import Open
+from stream.wire.topics import Topics
 
 _VENUES = tuple(f"venue-{number}" for number in range(10))
 _WARM, _SETTLING, _TIMED = 10, 150, 400

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from benchmarks.bench import Bench, Figure, market, race
-from consumers.node import Node
+from consumers.node.machine import Node
 from stream.broker import Record
-from stream.codec import encode_batch, pack
-from stream.settings import Model
+from stream.runtime.settings import Model
+from stream.runtime.times import HOUR, MINUTE, now
 from stream.spectral import METHODS, make_tracker
-from stream.times import HOUR, MINUTE, now
+from stream.wire.codec import encode_batch, pack
 
 _ROWS, _BATCHES = 60, 20
 

@@ -15,21 +15,21 @@ from pathlib import Path
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.bench import Bench, Figure, fresh_topics
-from consumers.aggregator import Closing
-from consumers.aggregator_service import AggregatorService
+from consumers.aggregator.machine import Closing
+from consumers.aggregator.service import AggregatorService
 from consumers.consuming import Recovery
-from consumers.node_service import NodeService, Privacy
+from consumers.node.service import NodeService, Privacy
 from consumers.run_folder import RunFolder
 from producers.files import open_history
 from producers.history_publisher import HistoryPublisher
 from producers.publisher import Publishing
 from spikewatch.wiring.process import spare_the_collector
-from stream.bars import Bars
 from stream.broker import Broker, Brokers, Keep, MemoryBroker, Topic, scan
 from stream.broker.kafka import PRODUCER, KafkaBroker
-from stream.service import Run, together
-from stream.settings import Connection, Model
-from stream.topics import Topics
+from stream.market.bars import Bars
+from stream.runtime.service import Run, together
+from stream.runtime.settings import Connection, Model
+from stream.wire.topics import Topics
 
 
 @dataclass(slots=True)

@@ -11,8 +11,8 @@ import orjson
 from benchmarks.bench import START, Bench, Figure, background, fresh_topics, market, role_flags
 from stream.broker import Outgoing
 from stream.broker.kafka import KafkaBroker
-from stream.codec import encode_batch
-from stream.settings import Connection
+from stream.runtime.settings import Connection
+from stream.wire.codec import encode_batch
 
 _VENUES = [f"venue-{number}" for number in range(8)]
 _BARS = market(1000, 4500)

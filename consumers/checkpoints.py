@@ -13,9 +13,9 @@ import numpy as np
 
 from stream.arrays import State
 from stream.broker import Broker, Outgoing, scan
-from stream.codec import VERSION, Fields, pack, unpack
-from stream.errors import BrokerError, MessageError
-from stream.limits import MAX_MESSAGE_BYTES
+from stream.runtime.errors import BrokerError, MessageError
+from stream.runtime.limits import MAX_MESSAGE_BYTES
+from stream.wire.codec import VERSION, Fields, pack, unpack
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from stream.broker import Broker, Outgoing, Record
-from stream.codec import encode_dead_letter
-from stream.options import switch
-from stream.service import Run, Service
-from stream.settings import duration
-from stream.times import SECOND, now
+from stream.runtime.options import switch
+from stream.runtime.service import Run, Service
+from stream.runtime.settings import duration
+from stream.runtime.times import SECOND, now
+from stream.wire.codec import encode_dead_letter
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from stream.telemetry import Telemetry
-from stream.times import SECOND, parse_time
+from stream.runtime.telemetry import Telemetry
+from stream.runtime.times import SECOND, parse_time
 
 PREFIX = "spikewatch_"
 

@@ -14,8 +14,8 @@ from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.registry import Collector
 
 from consumers.metrics import HELP, PREFIX, role_samples, setting_samples
-from stream.service import Run
-from stream.telemetry import Telemetry
+from stream.runtime.service import Run
+from stream.runtime.telemetry import Telemetry
 
 
 class _Roles(Collector):

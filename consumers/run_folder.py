@@ -10,9 +10,9 @@ from typing import Any, BinaryIO, Self
 
 import orjson
 
-from stream.agreement import refuse_differences
-from stream.codec import VERSION
-from stream.errors import DataError, SettingsError
+from stream.runtime.agreement import refuse_differences
+from stream.runtime.errors import DataError, SettingsError
+from stream.wire.codec import VERSION
 
 ESTIMATES = "estimates.jsonl"
 EVENTS = "events.jsonl"

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from stream.broker import Record
-from stream.errors import MessageError
-from stream.times import CLOCK_SKEW, format_time
+from stream.runtime.errors import MessageError
+from stream.runtime.times import CLOCK_SKEW, format_time
 
 GAP_AFTER = 16
 """When this many messages in a row are ahead of their turn, the gap before them is real."""

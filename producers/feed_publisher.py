@@ -5,12 +5,12 @@ import logging
 from collections.abc import Mapping
 from contextlib import aclosing
 
-from producers.lane import Lane
+from producers.encoder import Lane
 from producers.publisher import Publisher, Publishing
 from producers.source import Feed
-from stream.errors import DataError
-from stream.service import Run, together
-from stream.times import SECOND
+from stream.runtime.errors import DataError
+from stream.runtime.service import Run, together
+from stream.runtime.times import SECOND
 
 log = logging.getLogger(__name__)
 

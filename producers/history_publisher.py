@@ -6,13 +6,13 @@ from collections.abc import AsyncGenerator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, aclosing, closing
 
-from producers.lane import Lane
+from producers.encoder import Lane
 from producers.publisher import Publisher, Publishing
 from producers.source import History
-from stream.bars import Bars
-from stream.errors import DataError
-from stream.service import Run
-from stream.times import SECOND
+from stream.market.bars import Bars
+from stream.runtime.errors import DataError
+from stream.runtime.service import Run
+from stream.runtime.times import SECOND
 
 
 class HistoryPublisher(Publisher):

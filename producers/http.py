@@ -15,7 +15,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, TypeVar
 from urllib.parse import urlsplit
 
-from stream.errors import DataError
+from stream.runtime.errors import DataError
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession

@@ -8,20 +8,20 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from producers.lane import Lane, Progress
+from producers.encoder import Lane, Progress
 from producers.source import Source
-from stream import settings
-from stream.agreement import agree
-from stream.bars import Bars
 from stream.broker import Outgoing, scan
-from stream.codec import encode
-from stream.errors import BrokerUnavailableError, DataError, MessageError, SettingsError
-from stream.limits import MAX_VENUES, most_venues
-from stream.messages import End, Open
-from stream.options import integer, option, positive
-from stream.service import Run, Service
-from stream.times import CLOCK_SKEW, format_duration, format_time, now
-from stream.topics import check_venue
+from stream.market.bars import Bars
+from stream.runtime import settings
+from stream.runtime.agreement import agree
+from stream.runtime.errors import BrokerUnavailableError, DataError, MessageError, SettingsError
+from stream.runtime.limits import MAX_VENUES, most_venues
+from stream.runtime.options import integer, option, positive
+from stream.runtime.service import Run, Service
+from stream.runtime.times import CLOCK_SKEW, format_duration, format_time, now
+from stream.wire.codec import encode
+from stream.wire.messages import End, Open
+from stream.wire.topics import check_venue
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from producers.symbols import match, why_not_risk_asset, without_lot
-from stream.bars import Bars
-from stream.errors import SettingsError
-from stream.limits import MAX_ASSETS
-from stream.options import integer, names, option
-from stream.times import format_time, parse_time
+from stream.market.bars import Bars
+from stream.runtime.errors import SettingsError
+from stream.runtime.limits import MAX_ASSETS
+from stream.runtime.options import integer, names, option
+from stream.runtime.times import format_time, parse_time
 
 log = logging.getLogger(__name__)
 

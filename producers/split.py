@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream.arrays import Ints
-from stream.rows import Rows
+from stream.market.rows import Rows
 
 
 def venue_names(source: str, venues: int) -> list[str]:

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream.arrays import Floats, Ints
-from stream.bars import Bars
-from stream.rows import RowMaker, RowRules
-from stream.times import DAY, HOUR, MINUTE, parse_time
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, RowRules
+from stream.runtime.times import DAY, HOUR, MINUTE, parse_time
 
 CYCLE = 10 * DAY
 START = parse_time("2000-01-01")

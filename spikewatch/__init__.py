@@ -7,12 +7,12 @@ so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stream.errors import DataError, SettingsError, SpikewatchError
+from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
 if TYPE_CHECKING:
     from producers.files import read_bars
     from spikewatch.monitor import Monitor
-    from stream.bars import Bars
+    from stream.market.bars import Bars
     from stream.spectral import Estimate
 
 __version__ = "0.1.0"
@@ -27,7 +27,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Bars": "stream.bars",
+    "Bars": "stream.market.bars",
     "Estimate": "stream.spectral",
     "Monitor": "spikewatch.monitor",
     "read_bars": "producers.files",

@@ -9,8 +9,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
-from stream.errors import SettingsError
-from stream.options import Option, boolean
+from stream.runtime.errors import SettingsError
+from stream.runtime.options import Option, boolean
 
 Group = TypeVar("Group")
 

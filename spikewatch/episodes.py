@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from stream.times import HOUR, parse_time
+from stream.runtime.times import HOUR, parse_time
 
 CALM_BETWEEN = 6 * HOUR
 """Alarms that are less than this apart, or in consecutive rounds, belong to one episode."""

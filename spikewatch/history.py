@@ -27,8 +27,8 @@ from consumers.run_folder import EVENTS, read_lines
 from producers.http import UnavailableError, network_errors
 from spikewatch.report.saved import Saved, as_written
 from stream.arrays import Floats, Ints
-from stream.errors import DataError, SettingsError
-from stream.times import DAY, HOUR, MINUTE, SECOND, format_time, now, parse_time
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import DAY, HOUR, MINUTE, SECOND, format_time, now, parse_time
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession

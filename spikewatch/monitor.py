@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stream.arrays import Floats
-from stream.errors import DataError, SettingsError
-from stream.limits import MAX_ASSETS, MAX_VENUES
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.limits import MAX_ASSETS, MAX_VENUES
 from stream.spectral import Estimate, Tracker, make_fusion, make_tracker
 
 _LARGEST_SQUARES = 1e80

@@ -4,7 +4,7 @@ from math import log1p
 from pathlib import Path
 
 from consumers.run_folder import EVENTS, read_lines
-from stream.errors import DataError
+from stream.runtime.errors import DataError
 
 
 def largest_outliers(folder: Path, most: int) -> tuple[int, list[str]]:

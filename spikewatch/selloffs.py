@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from consumers.run_folder import EVENTS, read_lines
-from stream.errors import DataError
-from stream.times import parse_time
+from stream.runtime.errors import DataError
+from stream.runtime.times import parse_time
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from consumers.notify.wording import Message
-from stream.errors import SettingsError
+from stream.runtime.errors import SettingsError
 
 log = logging.getLogger(__name__)
 

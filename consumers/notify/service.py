@@ -16,11 +16,11 @@ from consumers.consuming import POLL_SECONDS, Recovery
 from consumers.notify.sending import Receiver
 from consumers.notify.wording import Event, Message, describe, describe_missed
 from stream.broker import Keep, Outgoing, Record, Topic, Writer, scan
-from stream.codec.fields import Fields, document
-from stream.errors import FencedError, MessageError
-from stream.service import Run, Service, together
-from stream.telemetry import Telemetry
-from stream.times import MINUTE, SECOND, now
+from stream.runtime.errors import FencedError, MessageError
+from stream.runtime.service import Run, Service, together
+from stream.runtime.telemetry import Telemetry
+from stream.runtime.times import MINUTE, SECOND, now
+from stream.wire.codec.fields import Fields, document
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from stream.codec import Fields
-from stream.errors import MessageError
-from stream.times import DAY, format_time
+from stream.runtime.errors import MessageError
+from stream.runtime.times import DAY, format_time
+from stream.wire.codec import Fields
 
 _HEADS = {"warning": "Sell-off warning", "critical": "CRITICAL sell-off", "over": "Sell-off over"}
 _MOST_LISTED = 5

@@ -9,20 +9,20 @@ from typing import TypeAlias
 
 import numpy as np
 
+from producers.download.folder import Shelf
 from producers.download.klines import DamagedError
 from producers.download.layout import File, Period, archive_symbol, months
 from producers.download.mirror import Mirror
 from producers.download.options import DownloadOptions
 from producers.download.outcome import Outcome
 from producers.download.ranking import Ranking
-from producers.download.shelf import Shelf
 from producers.http import Client, Gate, NotFoundError, UnavailableError, each, open_session
 from producers.live.universe import DEFAULT_TOP
 from producers.source import Selection
 from producers.symbols import without_lot
 from stream.arrays import Flags, Floats
-from stream.errors import DataError, SettingsError
-from stream.times import DAY, SECOND, now, parse_time
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import DAY, SECOND, now, parse_time
 
 _ARCHIVE_BEGINS = parse_time("2017-07")
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stream.arrays import Floats
-from stream.errors import DataError
+from stream.runtime.errors import DataError
 
 _MAX_CSV_BYTES = 64 << 20
 """A month of minute bars is 7 MB."""

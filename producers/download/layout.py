@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from producers.symbols import split_pair
-from stream.errors import SettingsError
-from stream.times import DAY, format_duration, format_time, parse_time
+from stream.runtime.errors import SettingsError
+from stream.runtime.times import DAY, format_duration, format_time, parse_time
 
 _WRAPPED = ("WBTC", "WBETH", "BETH")
 """Coins whose names read like pairs."""

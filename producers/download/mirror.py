@@ -12,8 +12,8 @@ from producers.download.klines import DamagedError
 from producers.download.layout import File, folder
 from producers.download.options import DownloadOptions
 from producers.http import Client, NotFoundError, UnavailableError, persist
-from stream.errors import DataError
-from stream.times import SECOND
+from stream.runtime.errors import DataError
+from stream.runtime.times import SECOND
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from producers.http import base_url
 from producers.live.binance import TIMEFRAMES
 from producers.live.options import currency
-from stream.options import choice, integer, option
-from stream.times import MINUTE, SECOND, format_duration, parse_duration
+from stream.runtime.options import choice, integer, option
+from stream.runtime.times import MINUTE, SECOND, format_duration, parse_duration
 
 ARCHIVE_URL = "https://data.binance.vision"
 LISTING_URL = "https://s3-ap-northeast-1.amazonaws.com/data.binance.vision"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from producers.download.layout import Period
-from stream.times import DAY
+from stream.runtime.times import DAY
 
 
 @dataclass(slots=True)

@@ -12,14 +12,14 @@ from functools import partial
 
 import orjson
 
+from producers.download.folder import write_whole
 from producers.download.klines import DamagedError, quote_volume
 from producers.download.layout import File, Period, suffix
 from producers.download.mirror import Mirror
 from producers.download.options import DownloadOptions
-from producers.download.shelf import write_whole
 from producers.http import NotFoundError, UnavailableError, each
-from stream.errors import DataError
-from stream.times import DAY, now
+from stream.runtime.errors import DataError
+from stream.runtime.times import DAY, now
 
 _MOST_MADE_UP = 20
 """Making up one pair's month from daily files takes some sixty requests."""

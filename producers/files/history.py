@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from producers.files.ahead import read_ahead, workers
-from producers.files.archive import Archives
-from producers.files.catalogue import catalogue, spelt
-from producers.files.merge import Grid, windows
+from producers.files.grid.archives import Archives
+from producers.files.grid.closes import Reading, Symbols
+from producers.files.grid.merge import Grid, windows
+from producers.files.grid.selection import catalogue, spelt
+from producers.files.grid.spool import Track
 from producers.files.options import ReadOptions
-from producers.files.rows import Reading, Symbols
-from producers.files.spool import Track
-from producers.files.survey import Entry
+from producers.files.unpack.discovery import Entry
+from producers.files.unpack.prefetch import read_ahead, workers
 from producers.source import Selection
 from producers.symbols import match
-from stream.bars import Bars
-from stream.errors import DataError, SettingsError
-from stream.times import DAY, format_time
+from stream.market.bars import Bars
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import DAY, format_time
 
 _BLOCK_BARS = 1440
 _BLOCK_CELLS = 1 << 18

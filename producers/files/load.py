@@ -12,9 +12,9 @@ import numpy as np
 from producers.files.history import open_history
 from producers.files.options import ReadOptions
 from producers.source import Selection
-from stream.bars import Bars
-from stream.errors import DataError, SettingsError
-from stream.times import format_time
+from stream.market.bars import Bars
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import format_time
 
 Group = TypeVar("Group", Selection, ReadOptions)
 

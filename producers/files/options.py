@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from stream.options import choice, integer, option
-from stream.times import parse_duration
+from stream.runtime.options import choice, integer, option
+from stream.runtime.times import parse_duration
 
 
 @dataclass(frozen=True, slots=True)

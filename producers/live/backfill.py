@@ -16,7 +16,7 @@ from typing import TypeVar
 from producers.http import ThrottledError, UnavailableError, backoff, each
 from producers.live.exchange import Exchange, Market
 from producers.live.options import FeedOptions
-from producers.live.sheet import Sheet
+from producers.live.pending import Sheet
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ import orjson
 from producers.http import Client
 from producers.live.exchange import Candle, Market, candle, gate_for, readable
 from producers.live.options import FeedOptions
-from stream.times import format_duration, parse_duration
+from stream.runtime.times import format_duration, parse_duration
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession

@@ -8,8 +8,8 @@ from typing import Any, Protocol, TypeAlias
 
 from producers.http import Gate, UnavailableError
 from producers.live.options import FeedOptions
-from stream.errors import SpikewatchError
-from stream.times import SECOND
+from stream.runtime.errors import SpikewatchError
+from stream.runtime.times import SECOND
 
 _BANS = {"binance": 300, "binance-usdm": 300, "bybit": 600}
 """Seconds that a 403 lasts at least. A request within them can make it last longer."""

@@ -19,11 +19,11 @@ from producers.live.backfill import Backfill
 from producers.live.binance import Binance
 from producers.live.exchange import Exchange, Market
 from producers.live.options import FeedOptions
-from producers.live.sheet import Sheet, Tape
+from producers.live.pending import Sheet, Tape
 from producers.live.sockets import Sockets
 from stream.arrays import Floats
-from stream.bars import Bars
-from stream.times import DAY, MINUTE, SECOND, format_duration, format_time
+from stream.market.bars import Bars
+from stream.runtime.times import DAY, MINUTE, SECOND, format_duration, format_time
 
 _LONGEST_CATCH_UP = 7 * DAY
 

@@ -9,8 +9,8 @@ from producers.live.exchange import Exchange
 from producers.live.feed import LiveFeed, Plan
 from producers.live.options import FeedOptions
 from producers.live.universe import find_markets
-from stream.bars import Bars
-from stream.errors import DataError, SettingsError
+from stream.market.bars import Bars
+from stream.runtime.errors import DataError, SettingsError
 
 
 class Latecomer:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from producers.http import base_url
-from stream.options import option
-from stream.times import MINUTE, SECOND, parse_duration
+from stream.runtime.options import option
+from stream.runtime.times import MINUTE, SECOND, parse_duration
 
 Address: TypeAlias = tuple[str, str]
 """A venue, and a base URL for it."""

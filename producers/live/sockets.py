@@ -12,8 +12,8 @@ from producers.http import BlockedError, UnavailableError, backoff, each, networ
 from producers.live.binance import Binance
 from producers.live.exchange import Market, candle, readable
 from producers.live.options import FeedOptions
-from producers.live.sheet import Tape
-from stream.times import SECOND, format_duration
+from producers.live.pending import Tape
+from stream.runtime.times import SECOND, format_duration
 
 _STREAMS_PER_SOCKET = 200
 """Binance allows 1,024, but they are named in the URL, which proxies cut off at 8 kB."""

@@ -12,8 +12,8 @@ import ccxt.async_support as ccxt
 from producers.http import FORBIDDEN, UnavailableError, untrusted
 from producers.live.exchange import Candle, Market, candle, gate_for, readable
 from producers.live.options import FeedOptions
-from stream.errors import SettingsError
-from stream.times import DAY, now, parse_duration
+from stream.runtime.errors import SettingsError
+from stream.runtime.times import DAY, now, parse_duration
 
 _DEPTHS = {"kraken": 720}
 

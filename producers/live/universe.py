@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from producers.live.exchange import Market
 from producers.source import Selection
 from producers.symbols import match, split_pair, without_lot
-from stream.errors import SettingsError
+from stream.runtime.errors import SettingsError
 
 DEFAULT_TOP = 60
 

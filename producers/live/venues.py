@@ -25,9 +25,9 @@ from producers.live.latecomer import Latecomer
 from producers.live.options import FeedOptions
 from producers.live.universe import choose_assets, find_markets
 from producers.source import Feed, Selection
-from stream.errors import DataError, SettingsError
-from stream.rows import MIN_WARMUP_BARS
-from stream.times import DAY, SECOND, format_duration
+from stream.market.rows import MIN_WARMUP_BARS
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import DAY, SECOND, format_duration
 
 _USUAL = (*APIS, "okx", "bybit", "kraken", "coinbase")
 

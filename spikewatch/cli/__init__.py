@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from spikewatch.config import Config, add_flags
 from spikewatch.wiring.logs import printable
-from stream.errors import SettingsError, SpikewatchError
+from stream.runtime.errors import SettingsError, SpikewatchError
 
 COMMANDS = {
     "demo": "run a synthetic market through the whole pipeline",

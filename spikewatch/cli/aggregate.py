@@ -14,8 +14,8 @@ import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from consumers.aggregator import Closing, EstimateRecord
-from consumers.aggregator_service import AggregatorService
+from consumers.aggregator.machine import Closing, EstimateRecord
+from consumers.aggregator.service import AggregatorService
 from consumers.consuming import Recovery
 from consumers.run_folder import FolderBusyError, RunFolder
 from spikewatch.config import Config
@@ -23,12 +23,12 @@ from spikewatch.terminal.figures import headline
 from spikewatch.wiring.notifying import Notifying, with_notifier
 from spikewatch.wiring.output import Output
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
-from stream import settings
-from stream.agreement import agree
-from stream.options import switch
-from stream.service import Run
-from stream.settings import Connection, Model
-from stream.telemetry import Telemetry
+from stream.runtime import settings
+from stream.runtime.agreement import agree
+from stream.runtime.options import switch
+from stream.runtime.service import Run
+from stream.runtime.settings import Connection, Model
+from stream.runtime.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ from dataclasses import asdict, dataclass, field, fields, make_dataclass, replac
 
 from producers.files import ReadOptions, open_history
 from producers.source import Selection
-from spikewatch.backtest.alarms import play
-from spikewatch.backtest.score import percent
-from spikewatch.backtest.table import NOTE, scorecard
 from spikewatch.config import Config
+from spikewatch.scoring.alarms import play
+from spikewatch.scoring.score import percent
+from spikewatch.scoring.table import NOTE, scorecard
 from spikewatch.wiring.logs import printable
 from spikewatch.wiring.sources import fitting_round, venue_paths
-from stream.options import names, option, percentage
-from stream.settings import Model
+from stream.runtime.options import names, option, percentage
+from stream.runtime.settings import Model
 
 
 @dataclass(frozen=True, slots=True)

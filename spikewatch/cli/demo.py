@@ -19,9 +19,9 @@ from producers import synthetic
 from spikewatch.config import Config
 from spikewatch.wiring import pipeline
 from spikewatch.wiring.sources import open_synthetic
-from stream.options import integer, option
-from stream.settings import Model
-from stream.times import DAY, format_time
+from stream.runtime.options import integer, option
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY, format_time
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,9 +20,9 @@ from producers.download import DownloadOptions, Outcome, download
 from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.terminal.stages import show_stages
-from stream.errors import DataError
-from stream.settings import Model
-from stream.times import format_duration, format_time
+from stream.runtime.errors import DataError
+from stream.runtime.settings import Model
+from stream.runtime.times import format_duration, format_time
 
 GROUPS = (Selection, DownloadOptions)
 

@@ -21,10 +21,10 @@ from spikewatch.config import Config
 from spikewatch.history import History, send, write_openmetrics
 from spikewatch.report.markup import count
 from spikewatch.report.saved import Saved
-from stream.errors import SettingsError
-from stream.options import option, switch
-from stream.settings import parse_run
-from stream.times import DAY, format_time
+from stream.runtime.errors import SettingsError
+from stream.runtime.options import option, switch
+from stream.runtime.settings import parse_run
+from stream.runtime.times import DAY, format_time
 
 _LOCAL = "http://127.0.0.1:9090"
 _MOST_DAYS = 100

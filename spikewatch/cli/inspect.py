@@ -20,8 +20,8 @@ import numpy as np
 from producers.files import FileHistory, ReadOptions, open_history
 from producers.source import Selection
 from spikewatch.config import Config
-from stream.bars import Bars
-from stream.times import format_duration, format_time
+from stream.market.bars import Bars
+from stream.runtime.times import format_duration, format_time
 
 GROUPS = (Selection, ReadOptions)
 

@@ -13,7 +13,7 @@ examples:
 
 import argparse
 
-from consumers.aggregator import Closing
+from consumers.aggregator.machine import Closing
 from producers.live import FeedOptions
 from producers.source import Selection
 from spikewatch.config import Config

@@ -11,11 +11,11 @@ examples:
 import argparse
 
 from consumers.consuming import Recovery
-from consumers.node_service import Group, NodeService, Privacy
+from consumers.node.service import Group, NodeService, Privacy
 from spikewatch.config import Config
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
-from stream.service import Run
-from stream.settings import Connection, Model
+from stream.runtime.service import Run
+from stream.runtime.settings import Connection, Model
 
 GROUPS = (Connection, Model, Group, Recovery, Privacy, Watching)
 

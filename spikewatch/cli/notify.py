@@ -16,7 +16,7 @@ from consumers.notify.wording import TEST
 from spikewatch.config import Config
 from spikewatch.wiring.logs import start_logging
 from spikewatch.wiring.notifying import Notifying
-from stream.errors import SettingsError, SpikewatchError
+from stream.runtime.errors import SettingsError, SpikewatchError
 
 GROUPS = (Notifying,)
 

@@ -25,10 +25,10 @@ from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from spikewatch.wiring.sources import open_files, open_synthetic, publish_feeds, venue_paths
-from stream.errors import SettingsError
-from stream.service import Run
-from stream.settings import Connection, Model
-from stream.times import DAY, now
+from stream.runtime.errors import SettingsError
+from stream.runtime.service import Run
+from stream.runtime.settings import Connection, Model
+from stream.runtime.times import DAY, now
 
 log = logging.getLogger(__name__)
 

@@ -32,8 +32,8 @@ from spikewatch.study.sensitivity import sensitivity
 from spikewatch.study.simulation import simulation
 from spikewatch.terminal.stages import show_stages
 from spikewatch.wiring.output import fresh_name
-from stream.errors import SettingsError
-from stream.options import integer, option, switch
+from stream.runtime.errors import SettingsError
+from stream.runtime.options import integer, option, switch
 
 _SIMULATED = {"simulation": simulation, "sensitivity": sensitivity, "robustness": robustness}
 

@@ -9,7 +9,7 @@ from consumers.metrics import DOUBTFUL
 from spikewatch import episodes
 from spikewatch.report.reading import Run, Venue
 from spikewatch.selloffs import Selloff
-from stream.times import parse_time
+from stream.runtime.times import parse_time
 
 _LAST_ROUNDS = 3
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from math import isfinite
 
-from stream.times import DAY, HOUR, MINUTE, SECOND, format_time
+from stream.runtime.times import DAY, HOUR, MINUTE, SECOND, format_time
 
 UNKNOWN = "–"
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")

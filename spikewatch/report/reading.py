@@ -16,7 +16,7 @@ from spikewatch.episodes import Episode, episodes
 from spikewatch.report.saved import Saved, as_written
 from spikewatch.selloffs import Selloff, read_selloffs
 from stream.arrays import Floats, Ints
-from stream.times import parse_time
+from stream.runtime.times import parse_time
 
 _PER_SPIKE = ("spikes", "lower", "upper", "detected")
 _PER_ROUND = ("stress", "alarm", "absorption_ratio", "shift", "assets")

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from consumers.run_folder import DESCRIPTION, ESTIMATES, read_description
-from stream.errors import DataError, SettingsError, SpikewatchError
-from stream.settings import Model
-from stream.times import format_duration, parse_duration
+from stream.runtime.errors import DataError, SettingsError, SpikewatchError
+from stream.runtime.settings import Model
+from stream.runtime.times import format_duration, parse_duration
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,10 +17,10 @@ from spikewatch.study.nodes import POOLED, from_rows
 from spikewatch.study.plan import Plan
 from spikewatch.study.score import PAPER_SCHEMES, Trace, fuse
 from stream.arrays import Floats
-from stream.errors import DataError
-from stream.rows import RowMaker, RowRules, Rows, positions
+from stream.market.rows import RowMaker, RowRules, Rows, positions
+from stream.runtime.errors import DataError
+from stream.runtime.times import DAY, format_time
 from stream.spectral import make_fusion
-from stream.times import DAY, format_time
 
 MOST_ASSETS = 60
 

@@ -11,7 +11,7 @@ import numpy as np
 from spikewatch.study.design import Market
 from stream.arrays import Floats
 from stream.spectral import LocalEstimate, Tracker, make_tracker
-from stream.spectral.paper import ALPHA, PaperTracker, Schedule
+from stream.spectral.paper.algorithm import ALPHA, PaperTracker, Schedule
 
 POOLED = "pooled"
 

@@ -11,10 +11,10 @@ from spikewatch.study.findings import Cell, Table
 from spikewatch.study.plan import Plan
 from spikewatch.study.score import Trace
 from stream.arrays import Floats
-from stream.bars import Bars
-from stream.rows import RowMaker, RowRules
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, RowRules
+from stream.runtime.times import DAY, MINUTE
 from stream.spectral import METHODS
-from stream.times import DAY, MINUTE
 
 ASSETS, CORRELATION = 60, 0.3
 SPIKE = ASSETS * CORRELATION

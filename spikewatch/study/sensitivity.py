@@ -12,7 +12,7 @@ from spikewatch.study.nodes import from_covariances
 from spikewatch.study.plan import Plan
 from spikewatch.study.score import Round, fuse
 from stream.arrays import Floats
-from stream.spectral.paper import ALPHA, BETA, PaperFusion, Schedule
+from stream.spectral.paper.algorithm import ALPHA, BETA, PaperFusion, Schedule
 from stream.spectral.weights import MIXING
 
 _NAMES = ("CEN", "ADA", "UNI")

@@ -13,10 +13,10 @@ from spikewatch.study.findings import Cell, Figure, Findings, Panel, Table, spre
 from spikewatch.study.nodes import Reports, from_covariances, watch
 from spikewatch.study.plan import Plan
 from spikewatch.study.score import PAPER_SCHEMES, Trace, fuse
-from stream.codec import encode
-from stream.messages import Report
+from stream.runtime.times import DAY, parse_time
 from stream.spectral import make_fusion
-from stream.times import DAY, parse_time
+from stream.wire.codec import encode
+from stream.wire.messages import Report
 
 _PUBLISHED_ERROR = {"CEN": 0.0254, "ADA": 0.0260, "UNI": 0.0273}
 _SOME_TIME = parse_time("2024-01")

@@ -9,9 +9,9 @@ from rich.text import Text
 from spikewatch.terminal.figures import Record, moment, number, signals, spike_name, spike_rows
 from spikewatch.terminal.selloffs import selloff_state
 from spikewatch.wiring.logs import printable
-from stream.settings import Model
-from stream.telemetry import Telemetry
-from stream.times import format_duration
+from stream.runtime.settings import Model
+from stream.runtime.telemetry import Telemetry
+from stream.runtime.times import format_duration
 
 _MOST_VENUES = 20
 _STYLES = {"warning": "bold black on yellow", "critical": "bold white on red"}

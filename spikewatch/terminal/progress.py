@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from consumers.aggregator_service import AggregatorService
+from consumers.aggregator.service import AggregatorService
 from spikewatch.terminal.figures import Record, headline, moment, number
 from spikewatch.terminal.selloffs import selloff_state
 from spikewatch.wiring.logs import printable
-from stream.settings import Model
-from stream.times import parse_time
+from stream.runtime.settings import Model
+from stream.runtime.times import parse_time
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from spikewatch.selloffs import Selloff
 from spikewatch.terminal.figures import Record, moment
-from stream.times import format_time
+from stream.runtime.times import format_time
 
 _LISTED = 5
 

@@ -15,7 +15,7 @@ from spikewatch.selloffs import read_selloffs
 from spikewatch.terminal.figures import Record, moment, number, signals, size, spike_rows
 from spikewatch.terminal.selloffs import selloff_lines
 from spikewatch.wiring.logs import printable
-from stream.times import parse_duration
+from stream.runtime.times import parse_duration
 
 _WORST = 5
 _NAMED_VENUES = 6

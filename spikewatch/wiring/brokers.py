@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from spikewatch.config import read_group
 from stream.broker import Broker, Brokers, MemoryBroker
-from stream.errors import SettingsError
-from stream.settings import Connection
+from stream.runtime.errors import SettingsError
+from stream.runtime.settings import Connection
 
 
 @asynccontextmanager

@@ -5,7 +5,7 @@ import sys
 
 import orjson
 
-from stream.times import SECOND, format_time
+from stream.runtime.times import SECOND, format_time
 
 _OURS = ("stream", "producers", "consumers", "spikewatch")
 

@@ -10,11 +10,11 @@ from consumers.notify.sending import PAUSES, Receiver
 from consumers.notify.service import NotifierService
 from consumers.notify.wording import Event
 from spikewatch.config import SecretsOption
-from stream.errors import SettingsError
-from stream.service import Run
+from stream.runtime.errors import SettingsError
+from stream.runtime.service import Run
 
 if TYPE_CHECKING:
-    from consumers.aggregator_service import AggregatorService
+    from consumers.aggregator.service import AggregatorService
 
 _SCHEME = r"[A-Za-z0-9]+://"
 

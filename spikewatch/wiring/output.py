@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from consumers.run_folder import RunFolder
-from stream.options import option, switch
-from stream.service import Run
+from stream.runtime.options import option, switch
+from stream.runtime.service import Run
 
 
 @dataclass(frozen=True, slots=True)

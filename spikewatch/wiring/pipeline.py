@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, nullcontext
 from dataclasses import replace
 
-from consumers.aggregator import Closing
-from consumers.aggregator_service import AggregatorService
+from consumers.aggregator.machine import Closing
+from consumers.aggregator.service import AggregatorService
 from consumers.consuming import Recovery
-from consumers.node_service import NodeService, Privacy
+from consumers.node.service import NodeService, Privacy
 from consumers.run_folder import RunFolder
 from producers.history_publisher import HistoryPublisher
 from producers.publisher import Publisher, Publishing
@@ -21,11 +21,11 @@ from spikewatch.wiring.notifying import Notifying, with_notifier
 from spikewatch.wiring.output import Output, Reporting, fresh_name
 from spikewatch.wiring.process import Process, Watching
 from spikewatch.wiring.sources import fitting_round
-from stream.agreement import agree
-from stream.errors import DataError
-from stream.service import Run, together
-from stream.settings import Connection, Model
-from stream.times import format_duration
+from stream.runtime.agreement import agree
+from stream.runtime.errors import DataError
+from stream.runtime.service import Run, together
+from stream.runtime.settings import Connection, Model
+from stream.runtime.times import format_duration
 
 GROUPS = (Output, Reporting, Notifying, Model, Publishing, Watching, Connection, Recovery, Privacy)
 

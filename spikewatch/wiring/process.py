@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.logs import start_logging
-from stream.errors import SettingsError
-from stream.options import choice, option
-from stream.service import Run
-from stream.settings import Connection, Model
-from stream.telemetry import Telemetry
-from stream.topics import Topics
+from stream.runtime.errors import SettingsError
+from stream.runtime.options import choice, option
+from stream.runtime.service import Run
+from stream.runtime.settings import Connection, Model
+from stream.runtime.telemetry import Telemetry
+from stream.wire.topics import Topics
 
 log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from producers import synthetic
 from producers.publisher import Publisher, Publishing
 from producers.source import History, Selection
 from spikewatch.config import Config
-from stream.errors import SettingsError
-from stream.service import Run
-from stream.settings import Model
-from stream.times import DAY, HOUR
+from stream.runtime.errors import SettingsError
+from stream.runtime.service import Run
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY, HOUR
 
 UNNAMED = "market"
 _ROUNDS = (HOUR, 2 * HOUR, 4 * HOUR, 12 * HOUR, DAY, 7 * DAY)

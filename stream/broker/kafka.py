@@ -20,10 +20,10 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from stream.broker.interface import Keep, Outgoing, Record, Topic
 from stream.broker.kafka_clients import Clients, stop, track
-from stream.errors import BrokerError, BrokerUnavailableError
-from stream.limits import MAX_KAFKA_BYTES
-from stream.settings import Connection
-from stream.times import MINUTE, SECOND
+from stream.runtime.errors import BrokerError, BrokerUnavailableError
+from stream.runtime.limits import MAX_KAFKA_BYTES
+from stream.runtime.settings import Connection
+from stream.runtime.times import MINUTE, SECOND
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from aiokafka import errors
 from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
-from stream.errors import BrokerError, BrokerUnavailableError, FencedError, SettingsError
-from stream.settings import Connection
-from stream.times import SECOND
+from stream.runtime.errors import BrokerError, BrokerUnavailableError, FencedError, SettingsError
+from stream.runtime.settings import Connection
+from stream.runtime.times import SECOND
 
 _CONNECT_SECONDS = 5
 _STOP_SECONDS = 2

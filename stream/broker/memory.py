@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from stream.broker.interface import Keep, Outgoing, Record, Topic
-from stream.errors import BrokerError, FencedError
-from stream.limits import MAX_KAFKA_BYTES
-from stream.times import now
+from stream.runtime.errors import BrokerError, FencedError
+from stream.runtime.limits import MAX_KAFKA_BYTES
+from stream.runtime.times import now
 
 _POLL_RECORDS = 4096
 

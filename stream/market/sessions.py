@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from stream.arrays import Flags, Floats, Ints, State
-from stream.times import DAY, HOUR, MINUTE
+from stream.runtime.times import DAY, HOUR, MINUTE
 
 _WEEK = 7 * DAY
 _NIGHT = 4 * HOUR

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from stream.arrays import State
+from stream.runtime.times import SECOND, format_time
 from stream.signals.selloff import CRITICAL, OVER, QUIET_SPELL, WARNING, Notice
-from stream.times import SECOND, format_time
 
 Event: TypeAlias = dict[str, Any]
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stream.arrays import Floats, Ints, State
-from stream.bars import Bars
-from stream.limits import MAX_ASSETS
-from stream.rows import positions
-from stream.times import HOUR
+from stream.market.bars import Bars
+from stream.market.rows import positions
+from stream.runtime.limits import MAX_ASSETS
+from stream.runtime.times import HOUR
 
 WINDOW = HOUR
 QUORUM = 3

@@ -5,9 +5,9 @@ from collections import deque
 from dataclasses import asdict, dataclass, replace
 
 from stream.arrays import State
-from stream.bars import Bars
+from stream.market.bars import Bars
+from stream.runtime.times import DAY, HOUR
 from stream.signals.market import Market, Path
-from stream.times import DAY, HOUR
 
 WARNING, CRITICAL, OVER = LEVELS = "warning", "critical", "over"
 QUIET_SPELL = 3 * HOUR

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from stream.limits import MAX_ASSETS
+from stream.runtime.limits import MAX_ASSETS
 
 SMALLEST, LARGEST = 1e-100, 1e100
 """A variance is 0 or lies between these, so that squares and ratios of variances are finite."""

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from stream.arrays import Floats, Ints, State
-from stream.errors import SettingsError
+from stream.runtime.errors import SettingsError
 from stream.spectral.estimate import Estimate
 from stream.spectral.local import LocalEstimate
-from stream.spectral.paper import ALPHA, PaperFusion, PaperTracker, Schedule
-from stream.spectral.robust_fusion import RobustFusion
-from stream.spectral.robust_tracker import RobustTracker
+from stream.spectral.paper.algorithm import ALPHA, PaperFusion, PaperTracker, Schedule
+from stream.spectral.robust.fusion import RobustFusion
+from stream.spectral.robust.tracker import RobustTracker
 from stream.spectral.weights import WEIGHTINGS
 
 METHODS = ("robust", "paper")

@@ -1,6 +1,6 @@
 """What an aggregator remembers of each venue, in bounded memory."""
 
-from stream.limits import MAX_VENUES
+from stream.runtime.limits import MAX_VENUES
 
 
 class Roster:

@@ -3,7 +3,7 @@ import pytest
 
 from consumers.checkpoints import Checkpoints, resume_offset
 from stream.broker import Keep, MemoryBroker, Topic
-from stream.errors import BrokerError
+from stream.runtime.errors import BrokerError
 
 
 def state(seen):

@@ -12,11 +12,11 @@ from consumers.consuming import Recovery
 from consumers.notify import service
 from consumers.notify.sending import Receiver
 from stream.broker import Brokers, MemoryBroker, Outgoing
-from stream.service import Run
-from stream.settings import Model
-from stream.telemetry import Telemetry
-from stream.times import HOUR, MINUTE, format_time, now, parse_time
-from stream.topics import Topics
+from stream.runtime.service import Run
+from stream.runtime.settings import Model
+from stream.runtime.telemetry import Telemetry
+from stream.runtime.times import HOUR, MINUTE, format_time, now, parse_time
+from stream.wire.topics import Topics
 from tests.support.cli import refusal, spikewatch
 
 SECRET = "s3cr3t"

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from consumers.aggregator import Aggregator, Closing
-from consumers.node import Node
-from stream.codec import encode, encode_batch, pack, unpack
-from stream.messages import End, Open
-from stream.settings import Model
-from stream.times import DAY, MINUTE
+from consumers.aggregator.machine import Aggregator, Closing
+from consumers.node.machine import Node
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY, MINUTE
+from stream.wire.codec import encode, encode_batch, pack, unpack
+from stream.wire.messages import End, Open
 from tests.support.market import START, pieces, records, walk
 
 NOW, VENUES = START + DAY, ("a", "b", "c")

@@ -1,7 +1,7 @@
 import pytest
 
 from consumers.run_folder import FolderBusyError, RunFolder
-from stream.errors import DataError, SettingsError
+from stream.runtime.errors import DataError, SettingsError
 
 
 def line(time, value=0):

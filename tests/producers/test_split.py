@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from producers.split import owners, venue_names
-from stream.times import MINUTE
+from stream.runtime.times import MINUTE
 from tests.support.market import START
 
 TIMES = START + MINUTE * np.arange(100_000)

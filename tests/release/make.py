@@ -22,9 +22,9 @@ import numpy as np
 import spikewatch as package
 from consumers.metrics import HELP, PREFIX
 from spikewatch.cli import COMMANDS
-from stream.bars import Bars
 from stream.broker import scan
-from stream.times import MINUTE, parse_time
+from stream.market.bars import Bars
+from stream.runtime.times import MINUTE, parse_time
 from tests.support.cli import command, environment, estimates, spikewatch, wait_for
 from tests.support.kafka import cluster, on_broker, write_topic
 from tests.support.market import save_wide

@@ -6,9 +6,9 @@ import shutil
 import numpy as np
 import pytest
 
-from producers.lane import Progress
+from producers.encoder import Progress
 from spikewatch.cli import main
-from stream.codec import Fields, decode_context, decode_for_aggregator, decode_for_node, unpack
+from stream.wire.codec import Fields, decode_context, decode_for_aggregator, decode_for_node, unpack
 from tests.release.recorded import FIXTURES, RUNS, assert_agrees, fixture, released_estimates, value
 from tests.support.cli import estimates, spikewatch
 

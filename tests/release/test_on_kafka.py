@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from stream.broker import Keep, Outgoing, Topic
-from stream.topics import Topics
+from stream.wire.topics import Topics
 from tests.release.recorded import FIXTURES, RUNS, assert_agrees, fixture, released_estimates, value
 from tests.support.cli import estimates, spikewatch, wait_for
 from tests.support.kafka import on_broker, read_topic

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spikewatch.backtest.score import Rule
-from spikewatch.backtest.yardstick import Fall, MarketMaker
-from stream.times import HOUR, MINUTE
+from spikewatch.scoring.score import Rule
+from spikewatch.scoring.yardstick import Fall, MarketMaker
+from stream.runtime.times import HOUR, MINUTE
 from tests.support.cli import refusal, spikewatch
 from tests.support.market import pieces, save_wide, walk
 

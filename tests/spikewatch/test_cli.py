@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from spikewatch.cli import COMMANDS, main
-from stream.times import HOUR
+from stream.runtime.times import HOUR
 from tests.support.cli import command, environment, estimates, refusal, spikewatch
 from tests.support.market import save_wide, walk
 

@@ -5,9 +5,9 @@ import pytest
 from producers.source import Selection
 from spikewatch.cli import _every_group
 from spikewatch.config import Config, add_flags
-from stream.errors import SettingsError
-from stream.settings import Model
-from stream.times import HOUR, parse_time
+from stream.runtime.errors import SettingsError
+from stream.runtime.settings import Model
+from stream.runtime.times import HOUR, parse_time
 
 GROUPS = Model, Selection
 TEXT = 'k = 5\nhalf-life = "2h"\nsymbols = ["BTC", "币"]\nstart = 2024-01-31\nbroker = "memory"\n'

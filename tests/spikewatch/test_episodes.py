@@ -1,7 +1,7 @@
 import pytest
 
 from spikewatch.episodes import episodes
-from stream.times import DAY, HOUR, format_time
+from stream.runtime.times import DAY, HOUR, format_time
 
 
 @pytest.mark.parametrize(

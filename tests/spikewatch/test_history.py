@@ -8,7 +8,7 @@ import pytest
 from deploy.kafka.local import free_ports
 from spikewatch.history import History
 from spikewatch.report.saved import Saved
-from stream.times import DAY, MINUTE, format_time, now, parse_time
+from stream.runtime.times import DAY, MINUTE, format_time, now, parse_time
 from tests.spikewatch.report.runs import record, save_run, venue
 from tests.support.cli import estimates, refusal, spikewatch
 from tests.support.prometheus import View, prometheus, promtool

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from stream.times import MINUTE, parse_time
+from stream.runtime.times import MINUTE, parse_time
 from tests.support.cli import estimates, spikewatch, wait_for
 from tests.support.kafka import read_topic
 from tests.support.needs import program

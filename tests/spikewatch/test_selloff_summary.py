@@ -7,8 +7,8 @@ from spikewatch.report import verdicts, write_report
 from spikewatch.report.reading import read_run
 from spikewatch.terminal.board import board
 from spikewatch.terminal.summary import print_summary
-from stream.settings import Model
-from stream.telemetry import Telemetry
+from stream.runtime.settings import Model
+from stream.runtime.telemetry import Telemetry
 from tests.spikewatch.report.runs import event, record, save_run
 
 SETTINGS = {"round": "15m", "method": "robust"}

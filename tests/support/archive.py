@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 from aiohttp import web
 
-from stream.times import format_duration
+from stream.runtime.times import format_duration
 from tests.support.loopback import Server
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather, parquet
 
-from stream.bars import Bars
-from stream.times import DAY, MINUTE, parse_time
+from stream.market.bars import Bars
+from stream.runtime.times import DAY, MINUTE, parse_time
 
 START = parse_time("2024-01-13")
 FUTURES_HEADER = (

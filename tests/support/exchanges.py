@@ -15,7 +15,7 @@ from aiohttp import web
 
 from producers.live import FeedOptions
 from producers.symbols import split_pair
-from stream.times import MINUTE, SECOND, format_duration, parse_duration
+from stream.runtime.times import MINUTE, SECOND, format_duration, parse_duration
 from tests.support.loopback import Server
 
 BINANCE = ("binance", "binance-usdm")

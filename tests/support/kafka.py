@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from deploy.kafka.local import Cluster, KafkaError, free_ports
 from stream.broker import Keep, Outgoing, Topic, scan
 from stream.broker.kafka import KafkaBroker
-from stream.settings import Connection
+from stream.runtime.settings import Connection
 from tests.support.needs import missing
 
 

@@ -5,8 +5,8 @@ import asyncio
 import numpy as np
 from aiohttp import web
 
-from stream.bars import Bars
-from stream.times import MINUTE
+from stream.market.bars import Bars
+from stream.runtime.times import MINUTE
 from tests.support.cli import command, environment
 
 

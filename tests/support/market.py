@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from stream.bars import Bars
 from stream.broker import Record
-from stream.times import MINUTE, format_time, parse_time
+from stream.market.bars import Bars
+from stream.runtime.times import MINUTE, format_time, parse_time
 
 START = parse_time("2024-01-01")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from producers.live import open_feeds
 from producers.source import Selection
-from stream.times import HOUR, MINUTE, SECOND, parse_time
+from stream.runtime.times import HOUR, MINUTE, SECOND, parse_time
 from tests.support.exchanges import options
 from tests.support.loopback import random_bars, until
 

@@ -2,7 +2,7 @@ import pytest
 
 from producers.download import DownloadOptions, download
 from producers.source import Selection
-from stream.times import HOUR, parse_time
+from stream.runtime.times import HOUR, parse_time
 from tests.support.archive import Archive
 
 

@@ -4,8 +4,8 @@ import shlex
 
 import numpy as np
 
-from stream.bars import Bars
-from stream.times import DAY, HOUR, format_time, parse_time
+from stream.market.bars import Bars
+from stream.runtime.times import DAY, HOUR, format_time, parse_time
 from tests.support.loopback import random_bars, spikewatch, status
 
 SYMBOLS = ("ADAUSDT", "BTCUSDT", "DOGEUSDT", "ETHUSDT", "SOLUSDT", "XRPUSDT")

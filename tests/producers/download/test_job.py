@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from producers.download import klines
-from stream.errors import DataError, SettingsError
-from stream.times import DAY, HOUR, format_time, parse_time
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import DAY, HOUR, format_time, parse_time
 from tests.support.archive import zipped
 from tests.support.loopback import hang, random_bars, status, until
 

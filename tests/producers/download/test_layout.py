@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from producers.download import DownloadOptions
 from producers.download.layout import archive_symbol, months
-from stream.times import DAY, format_time
+from stream.runtime.times import DAY, format_time
 
 
 @given(st.integers(1_500_000_000_000, 2_000_000_000_000), st.integers(1, 800 * DAY))

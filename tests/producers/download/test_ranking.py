@@ -1,7 +1,7 @@
 import pytest
 
-from stream.errors import DataError
-from stream.times import DAY, HOUR, parse_time
+from stream.runtime.errors import DataError
+from stream.runtime.times import DAY, HOUR, parse_time
 from tests.support.loopback import random_bars, status
 
 DECEMBER, JANUARY = parse_time("2023-12"), parse_time("2024-01")

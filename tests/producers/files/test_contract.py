@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from producers.files import open_history, read_bars
-from stream.errors import DataError
-from stream.times import DAY, MINUTE, parse_time
+from stream.runtime.errors import DataError
+from stream.runtime.times import DAY, MINUTE, parse_time
 from tests.support.barfiles import WRITERS, assert_same, market, save
 
 BARS = market(240, 4, parse_time("2024-01-31T22:00"))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spikewatch.cli import main
-from stream.times import DAY, MINUTE, format_time
+from stream.runtime.times import DAY, MINUTE, format_time
 from tests.support.barfiles import START, WRITERS, archive, kline, market, save
 
 BARS_A_DAY = DAY // MINUTE

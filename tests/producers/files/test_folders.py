@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from producers.files import ReadOptions, open_history, read_bars
-from producers.files.names import read_label
-from stream.errors import DataError, SettingsError
-from stream.times import DAY, HOUR, MINUTE, SECOND
+from producers.files.unpack.filenames import read_label
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.barfiles import (
     START,
     WRITERS,

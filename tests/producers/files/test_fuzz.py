@@ -10,11 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from producers.files import cells, open_history, read_bars
-from producers.files.plain import PlainLines
-from stream.bars import Bars
-from stream.errors import DataError
-from stream.times import MINUTE
+from producers.files import open_history, read_bars
+from producers.files.parse import cells
+from producers.files.parse.numeric_csv import PlainLines
+from stream.market.bars import Bars
+from stream.runtime.errors import DataError
+from stream.runtime.times import MINUTE
 from tests.support.barfiles import START, WRITERS, assert_same, market, moment, save, text
 
 PIECES = st.binary(max_size=3) | st.sampled_from(

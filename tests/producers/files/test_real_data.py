@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from producers.files import read_bars
-from stream.times import DAY, HOUR, MINUTE, parse_time
+from stream.runtime.times import DAY, HOUR, MINUTE, parse_time
 
 
 def candles(path):

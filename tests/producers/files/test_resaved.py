@@ -9,8 +9,8 @@ from dataclasses import replace
 import pytest
 
 from producers.files import open_history, read_bars
-from stream.errors import DataError
-from stream.times import DAY, HOUR, parse_time
+from stream.runtime.errors import DataError
+from stream.runtime.times import DAY, HOUR, parse_time
 from tests.support.barfiles import (
     FUTURES_HEADER,
     assert_same,

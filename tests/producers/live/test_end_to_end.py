@@ -8,8 +8,8 @@ import numpy as np
 
 from producers.files import open_history
 from producers.source import Selection
-from stream.bars import Bars
-from stream.times import HOUR, MINUTE, SECOND, format_time, parse_time
+from stream.market.bars import Bars
+from stream.runtime.times import HOUR, MINUTE, SECOND, format_time, parse_time
 from tests.support.exchanges import Exchange, flags
 from tests.support.loopback import random_bars, spikewatch, status, until
 from tests.support.market import save_wide

@@ -6,7 +6,7 @@ import pytest
 
 from producers.http import BlockedError
 from producers.live import feed as feed_module
-from stream.times import DAY, HOUR, MINUTE, SECOND
+from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.exchanges import BINANCE, POLLED, Exchange
 from tests.support.loopback import body, hang, status, until
 from tests.support.watching import NOW, START, market, watching

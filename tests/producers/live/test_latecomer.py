@@ -1,8 +1,8 @@
 import pytest
 
-from stream.bars import Bars
-from stream.errors import DataError
-from stream.times import MINUTE
+from stream.market.bars import Bars
+from stream.runtime.errors import DataError
+from stream.runtime.times import MINUTE
 from tests.support.exchanges import Exchange
 from tests.support.loopback import random_bars, status, until
 from tests.support.watching import NOW, START, market, watching

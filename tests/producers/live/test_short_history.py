@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stream.rows import RowMaker, RowRules
-from stream.times import DAY, HOUR, MINUTE, SECOND
+from stream.market.rows import RowMaker, RowRules
+from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.exchanges import Exchange
 from tests.support.loopback import random_bars
 from tests.support.watching import START, market, watching

@@ -1,7 +1,7 @@
 import pytest
 
 from producers.live import sockets
-from stream.times import HOUR
+from stream.runtime.times import HOUR
 from tests.support.exchanges import BINANCE, Exchange
 from tests.support.loopback import status, until
 from tests.support.watching import NOW, market, watching

@@ -7,8 +7,8 @@ from aiohttp import web
 
 from producers.live import open_feeds
 from producers.source import Selection
-from stream.errors import DataError
-from stream.times import HOUR
+from stream.runtime.errors import DataError
+from stream.runtime.times import HOUR
 from tests.support.exchanges import Exchange, options
 from tests.support.watching import NOW, market
 

@@ -3,7 +3,7 @@ import pytest
 from producers.live.exchange import Market
 from producers.live.universe import choose_assets, find_markets
 from producers.source import Selection
-from stream.errors import SettingsError
+from stream.runtime.errors import SettingsError
 
 
 def markets(text):

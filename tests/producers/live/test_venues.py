@@ -7,8 +7,8 @@ import pytest
 
 from producers.live import FeedOptions, is_exchange, open_feeds, venues
 from producers.source import Selection
-from stream.errors import DataError, SettingsError
-from stream.times import HOUR, MINUTE
+from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.times import HOUR, MINUTE
 from tests.support.exchanges import Exchange, options
 from tests.support.loopback import body, status
 from tests.support.watching import NOW, market

@@ -1,6 +1,6 @@
 import pytest
 
-from stream.topics import Topics
+from stream.wire.topics import Topics
 from tests.support.cli import estimates, spikewatch, wait_for
 from tests.support.kafka import read_topic
 

@@ -8,8 +8,8 @@ import numpy as np
 import orjson
 from aiokafka import AIOKafkaProducer
 
-from stream.codec import encode_batch, pack
-from stream.times import DAY, MINUTE, now, parse_time
+from stream.runtime.times import DAY, MINUTE, now, parse_time
+from stream.wire.codec import encode_batch, pack
 from tests.support.cli import wait_for
 from tests.support.kafka import on_broker, read_topic, write_topic
 from tests.support.market import walk

@@ -6,8 +6,8 @@ import pytest
 
 from stream.broker import Outgoing
 from stream.broker.kafka import KafkaBroker
-from stream.codec import encode_batch
-from stream.settings import Connection
+from stream.runtime.settings import Connection
+from stream.wire.codec import encode_batch
 from tests.support.cli import spikewatch, wait_for
 from tests.support.kafka import read_topic
 from tests.support.market import save_wide, shocked, walk

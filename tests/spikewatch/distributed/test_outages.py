@@ -9,7 +9,7 @@ from aiokafka.admin import RecordsToDelete
 
 from deploy.kafka.local import free_ports
 from stream.broker import Keep, Outgoing, Topic, scan
-from stream.errors import BrokerUnavailableError
+from stream.runtime.errors import BrokerUnavailableError
 from tests.support.cli import estimates, refusal, wait_for
 from tests.support.kafka import administer, cluster, on_broker, read_topic
 

@@ -5,7 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from stream.times import MINUTE, format_time
+from stream.runtime.times import MINUTE, format_time
 from tests.support.cli import estimates, spikewatch, wait_for
 from tests.support.kafka import read_topic, write_topic
 from tests.support.market import START, pieces, save_wide, walk

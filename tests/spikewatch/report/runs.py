@@ -2,7 +2,7 @@
 
 import json
 
-from stream.times import MINUTE, format_time, parse_time
+from stream.runtime.times import MINUTE, format_time, parse_time
 
 FIRST = parse_time("2024-03-01T00:15")
 ROUND = 15 * MINUTE

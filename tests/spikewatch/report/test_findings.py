@@ -7,8 +7,8 @@ from spikewatch.report import verdicts, write_report
 from spikewatch.report.findings import find_episodes, find_gaps, judge_feeds
 from spikewatch.report.markup import length, number, percent
 from spikewatch.report.reading import read_run
-from stream.errors import DataError
-from stream.times import DAY, HOUR, MINUTE
+from stream.runtime.errors import DataError
+from stream.runtime.times import DAY, HOUR, MINUTE
 from tests.spikewatch.report.runs import alarm, end, record, save_run, venue
 from tests.support.cli import refusal, spikewatch
 

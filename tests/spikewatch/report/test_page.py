@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from spikewatch.report import write_report
 from spikewatch.report.markup import moment
-from stream.times import parse_time
+from stream.runtime.times import parse_time
 from tests.spikewatch.report.runs import alarm, end, event, record, save_run, venue
 from tests.support.browser import chromium, opened
 from tests.support.cli import estimates, spikewatch

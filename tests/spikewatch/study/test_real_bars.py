@@ -5,7 +5,7 @@ import json
 import pytest
 
 from spikewatch.episodes import episodes
-from stream.times import DAY, MINUTE, parse_time
+from stream.runtime.times import DAY, MINUTE, parse_time
 from tests.support.cli import estimates, spikewatch
 
 

@@ -9,18 +9,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream.codec.frames import pack, unpack
-from stream.errors import SettingsError
+from stream.runtime.errors import SettingsError
+from stream.signals.stress import RiskSignals, usual_threshold
 from stream.spectral import (
     METHODS,
     WEIGHTINGS,
     LocalEstimate,
-    RiskSignals,
     make_fusion,
     make_tracker,
-    usual_threshold,
 )
 from stream.spectral.local import LARGEST, MOST_DISPERSION, SMALLEST, Evidence
+from stream.wire.codec.frames import pack, unpack
 from tests.support.spiked import Spiked
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -3,7 +3,7 @@ import pytest
 
 from stream.spectral import LocalEstimate, make_fusion, make_tracker
 from stream.spectral.maps import attenuate
-from stream.spectral.paper import ALPHA, BETA, PaperTracker
+from stream.spectral.paper.algorithm import ALPHA, BETA, PaperTracker
 from tests.support.spiked import Spiked, column
 
 

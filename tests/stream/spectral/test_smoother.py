@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stream.spectral.smoother import Smoother
+from stream.spectral.robust.smoother import Smoother
 
 VARIANCE = 0.004
 

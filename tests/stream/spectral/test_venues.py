@@ -5,11 +5,11 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 
-from stream.bars import Bars
-from stream.codec.frames import pack, unpack
-from stream.rows import RowMaker, RowRules, positions
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, RowRules, positions
+from stream.runtime.times import DAY, MINUTE, parse_time
 from stream.spectral import LocalEstimate, make_fusion, make_tracker
-from stream.times import DAY, MINUTE, parse_time
+from stream.wire.codec.frames import pack, unpack
 
 START, DAYS, ROUND = parse_time("2021-04-12"), 7, 15 * MINUTE
 

@@ -1,0 +1,1 @@
+"""The aggregator: its state machine, and the service that connects it to the broker."""

@@ -1,0 +1,109 @@
+"""The aggregator's events: deciding when each notice's turn has come. No I/O, no clock.
+
+A replay takes notices in order of event time, so that timing cannot change its events. Live, a
+fresh notice waits for nobody; an old one, from a catch-up, waits a grace for the other venues.
+"""
+
+from collections.abc import Collection
+from dataclasses import asdict
+
+from consumers.aggregator.rounds import Rounds
+from stream.arrays import State
+from stream.runtime.errors import MessageError
+from stream.runtime.limits import MAX_VENUES
+from stream.runtime.times import format_time
+from stream.signals.episodes import Episodes, Event
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import Notice
+from stream.wire.codec import VERSION
+
+
+class Selloffs:
+    def __init__(self, rounds: Rounds, length: int, grace: int) -> None:
+        self.count = 0
+        """How many events there have been."""
+        self.pending: list[tuple[Notice | Outlier, int]] = []
+        """Notices in order of time, each with when it arrived."""
+        self._rounds, self._length, self._grace = rounds, length, grace
+        self._episodes = Episodes()
+        self._heard: dict[str, int] = {}
+        self._trading: list[str] = []
+
+    @property
+    def latest(self) -> Event | None:
+        return self._episodes.latest
+
+    def offer(self, notice: Notice | Outlier, now: int) -> bool:
+        """Take a notice in. False if it is a duplicate."""
+        stream = f"{type(notice).__name__} {notice.venue}"
+        if stream not in self._heard and len(self._heard) >= 2 * MAX_VENUES:
+            raise MessageError(f"the run would pass the limit of {MAX_VENUES:,} venues")
+        if notice.time <= self._heard.get(stream, -1):
+            return False
+        self._heard[stream] = notice.time
+        self.pending.append((notice, now))
+        self.pending.sort(key=lambda held: (held[0].time, held[0].venue))
+        return True
+
+    def through_round(self, end: int, reporting: Collection[str]) -> list[Event]:
+        """The events up to a round that has closed. Its venues count as trading from then on."""
+        events = []
+        while self.pending and self.pending[0][0].time <= end:
+            events += self._take_next()
+        self._trading = self._markets(reporting)
+        expired = self._episodes.expire(end, self._trading)
+        self.count += len(expired)
+        return events + expired
+
+    def release(self, now: int) -> list[Event]:
+        """The events that need not wait for a round. Call it when no more rounds can close."""
+        events = []
+        while self.pending and self._is_due(*self.pending[0], now):
+            events += self._take_next()
+        return events
+
+    def snapshot(self) -> State:
+        return {
+            "count": self.count,
+            "pending": [asdict(notice) for notice, _ in self.pending],
+            "episodes": self._episodes.snapshot(),
+            "heard": self._heard,
+            "trading": self._trading,
+        }
+
+    def restore(self, state: State, now: int) -> None:
+        self.count, self._heard, self._trading = state["count"], state["heard"], state["trading"]
+        self.pending = [((Notice if "level" in s else Outlier)(**s), now) for s in state["pending"]]
+        self._episodes.restore(state["episodes"])
+
+    def _is_due(self, notice: Notice | Outlier, arrived: int, now: int) -> bool:
+        catching_up = notice.time + self._grace < now < arrived + self._grace
+        catching_up &= isinstance(notice, Notice)  # an outlier must not hold up what is behind it
+        for name, venue in self._rounds.venues.items():
+            if venue.finished or venue.reached >= notice.time:
+                continue
+            behind = name != notice.venue and venue.reached + self._length < notice.time
+            if venue.replay or (catching_up and behind):
+                return False
+        return True
+
+    def _take_next(self) -> list[Event]:
+        time = self.pending[0][0].time
+        due = [notice for notice, _ in self.pending if notice.time == time]
+        del self.pending[: len(due)]
+        notices = [notice for notice in due if isinstance(notice, Notice)]
+        # Before the first estimate, every venue of the run is taken to be trading.
+        trading = self._trading or self._markets(self._rounds.venues)
+        events = self._episodes.take_together(notices, trading) if notices else []
+        events += [_outlier_event(outlier) for outlier in due if isinstance(outlier, Outlier)]
+        self.count += len(events)
+        return events
+
+    def _markets(self, venues: Collection[str]) -> list[str]:
+        """Venues that were dealt the rows of one source are one market, under its name."""
+        return sorted({self._rounds.venues[name].source or name for name in venues})
+
+
+def _outlier_event(outlier: Outlier) -> Event:
+    where = {"time": format_time(outlier.time), "venue": outlier.venue, "symbol": outlier.symbol}
+    return {"version": VERSION, "type": "outlier", **where, "return": outlier.move}

@@ -1,0 +1,190 @@
+"""The aggregator: fusion reports in, an estimate a round and events out. No I/O, no clock."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from consumers.aggregator.events import Selloffs
+from consumers.aggregator.rounds import Round, Rounds
+from consumers.sequence import STRAY, Sequencer, refuse_future
+from stream.arrays import State
+from stream.broker import Record
+from stream.runtime.errors import MessageError
+from stream.runtime.limits import most_venues
+from stream.runtime.options import names, option
+from stream.runtime.settings import Model, duration
+from stream.runtime.times import MINUTE, format_time
+from stream.signals.episodes import Event
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import Notice
+from stream.signals.stress import RiskSignals
+from stream.spectral import make_fusion
+from stream.wire.codec import VERSION, decode_for_aggregator
+from stream.wire.messages import End, Open, Report
+from stream.wire.topics import check_venue
+
+log = logging.getLogger(__name__)
+
+EstimateRecord: TypeAlias = dict[str, Any]
+
+TOTALS = (
+    *("rounds", "alarms", "messages", "late", "duplicates", "dead_letters"),
+    *("fusion_bytes", "covariance_bytes", "selloffs"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Closing:
+    """Closing a round"""
+
+    grace: int = duration(2 * MINUTE, "how long a live venue is waited for")
+    venues: tuple[str, ...] | None = option(
+        None,
+        lambda text: tuple(map(check_venue, names(text))),
+        "VENUE,...",
+        "wait for these from the start; for a replay with several producers",
+    )
+
+
+class Aggregator:
+    def __init__(self, model: Model, closing: Closing, now: int) -> None:
+        self.rounds = Rounds(
+            model.round, closing.grace, most_venues(model.k), closing.venues or (), now
+        )
+        self.selloffs = Selloffs(self.rounds, model.round, closing.grace)
+        self._events: list[Event] = []
+        self._episode: int | None = None
+        self.totals: Counter[str] = Counter(dict.fromkeys(TOTALS, 0))
+        self.seen = 0
+        self.latest: EstimateRecord | None = None
+        self._k = model.k
+        self._warned: set[str] = set()
+        self._fusion = make_fusion(model.method, model.k, weights=model.weights)
+        self._signals = RiskSignals(
+            model.round,
+            threshold=model.alarm_above,
+            stress_window=model.stress_window,
+            shift_short=model.shift_short,
+            shift_long=model.shift_long,
+        )
+
+    @property
+    def split(self) -> int | None:
+        """How many venues hold rows dealt out from one source, if any do."""
+        return sum(venue.source is not None for venue in self.rounds.venues.values()) or None
+
+    def handle(self, records: Iterable[Record], now: int) -> list[tuple[Record, str]]:
+        """Take in records of the fusion topic. Returns the bad ones, each with its reason."""
+        rejected = []
+        for record in records:
+            # After a restart, pending reports are read again. They were counted the first time.
+            again = record.offset < self.seen
+            try:
+                rejected += [(stray, STRAY) for stray in self._handle(record, again, now)]
+            except MessageError as error:
+                rejected += [] if again else [(record, str(error))]
+            if not again:
+                self.seen = record.offset + 1
+                self.totals["messages"] += 1
+        self.totals["dead_letters"] += len(rejected)
+        return rejected
+
+    def close(self, now: int) -> Iterator[EstimateRecord]:
+        """A record for each round that is now over and has an estimate."""
+        for closed in self.rounds.close(now):
+            self._note(self.selloffs.through_round(closed.end, closed.estimates))
+            if record := self._fuse(closed):
+                self.totals["rounds"] += 1
+                self.totals["alarms"] += bool(record["alarm"])
+                self.latest = record
+                yield record
+        self._note(self.selloffs.release(now))
+
+    def take_events(self) -> list[Event]:
+        """The events that `close` has come upon since this was last called."""
+        events, self._events = self._events, []
+        return events
+
+    def skip_to(self, offset: int) -> None:
+        """Go on from `offset`, taking whatever was lost before it for silence."""
+        self.seen = offset
+        for venue in self.rounds.venues.values():
+            venue.sequencer = Sequencer()
+
+    def snapshot(self) -> State:
+        return {
+            "seen": self.seen,
+            "offset": self.rounds.earliest_offset(self.seen),
+            "totals": dict(self.totals),
+            "rounds": self.rounds.snapshot(),
+            "fusion": self._fusion.snapshot(),
+            "signals": self._signals.snapshot(),
+            "selloffs": self.selloffs.snapshot(),
+        }
+
+    def restore(self, state: State, now: int) -> None:
+        """The caller must then read from `state["offset"]` to `seen` before closing a round."""
+        self.seen, self.totals = state["seen"], Counter(dict.fromkeys(TOTALS, 0) | state["totals"])
+        self.rounds.restore(state["rounds"], now)
+        self._fusion.restore(state["fusion"])
+        self._signals.restore(state["signals"])
+        if "selloffs" in state:
+            self.selloffs.restore(state["selloffs"], now)
+            self._episode = (self.selloffs.latest or {}).get("episode")
+
+    def _note(self, events: list[Event]) -> None:
+        self._events += events
+        for event in (event for event in events if event["type"] == "selloff"):
+            self.totals["selloffs"] += event["episode"] != self._episode
+            self._episode = event["episode"]
+
+    def _handle(self, record: Record, again: bool, now: int) -> list[Record]:
+        match message := decode_for_aggregator(record.value, self._k):
+            case Report():
+                refuse_future(message.end, now)
+                return self._report(message, record, again, now)
+            case Notice() | Outlier() if not again:
+                refuse_future(message.time, now)
+                self.totals["duplicates"] += not self.selloffs.offer(message, now)
+            case Open() if not again:
+                refuse_future(message.start, now)
+                self.rounds.open(message, now)
+            case End() if not again:
+                refuse_future(message.time, now)
+                self.rounds.end(message, now)
+        return []
+
+    def _report(self, report: Report, record: Record, again: bool, now: int) -> list[Record]:
+        turn = self.rounds.report(report, record, now)
+        if not again:
+            self.totals["duplicates"] += turn.duplicates
+        elif report.end <= self.rounds.venues[report.venue].reached:
+            self.rounds.enter(report, record.offset, now)
+        for ready, source in turn.ready:
+            if not self.rounds.enter(ready, source.offset, now):
+                self.totals["late"] += 1
+                self._was_late(ready)
+            assets = ready.estimate.assets if ready.estimate else 0
+            self.totals["fusion_bytes"] += len(source.value)
+            self.totals["covariance_bytes"] += 8 * assets * (assets + 1) // 2
+        return turn.strays
+
+    def _was_late(self, report: Report) -> None:
+        level = logging.DEBUG if report.venue in self._warned else logging.WARNING
+        self._warned.add(report.venue)
+        text = "%s was too late for the round of %s; if it keeps being, raise --grace"
+        log.log(level, text, report.venue, format_time(report.end))
+
+    def _fuse(self, closed: Round) -> EstimateRecord | None:
+        sources = {self.rounds.venues[name].source for name in closed.estimates}
+        disjoint = len(sources) == 1 and None not in sources
+        estimate = self._fusion.update(closed.estimates, independent=disjoint)
+        if estimate is None:
+            return None
+        signals = self._signals.update(closed.end, estimate)
+        body = estimate.as_json()
+        last = {"assets": body.pop("assets"), "venues": body.pop("venues"), "version": VERSION}
+        risk = {"shift": signals.shift, "stress": signals.stress, "alarm": signals.alarm}
+        return {"time": format_time(closed.end), **body, **risk, **last}

@@ -1,0 +1,162 @@
+"""Deciding when a round is over. A state machine: the caller passes the clock in.
+
+Rounds close in order, each once. A round closes when no venue is still owing it. A replayed
+venue is waited for until it has reported or ended, so a replay does not depend on timing. A live
+venue is waited for during a grace period, and not at all once it has fallen silent.
+"""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from consumers.sequence import Sequencer, Turn
+from stream.arrays import State
+from stream.broker import Record
+from stream.runtime.errors import MessageError
+from stream.spectral import LocalEstimate
+from stream.wire.messages import End, Open, Report
+
+_KEPT = ("first", "leg", "ended_leg", "ended_at", "replay", "source")
+
+
+@dataclass(slots=True)
+class Venue:
+    heard: int
+    sequencer: Sequencer[Report] = field(default_factory=Sequencer)
+    first: int | None = None
+    leg: int = 0
+    ended_leg: int = -1
+    ended_at: int = 0
+    replay: bool = False
+    source: str | None = None
+
+    @property
+    def reached(self) -> int:
+        return self.sequencer.cursor or 0
+
+    @property
+    def finished(self) -> bool:
+        """Its producer ended, and it has sent just what the producer promised."""
+        return self.ended_leg >= self.leg and self.reached == self.ended_at
+
+
+@dataclass(slots=True)
+class Round:
+    end: int
+    opened: int
+    offset: int
+    estimates: dict[str, LocalEstimate] = field(default_factory=dict)
+
+
+class Rounds:
+    """`expected` names venues to wait for even before anything is heard from them."""
+
+    def __init__(
+        self, length: int, grace: int, most_venues: int, expected: Iterable[str], now: int
+    ) -> None:
+        self.venues: dict[str, Venue] = {}
+        self.closed: int | None = None
+        self._length, self._grace, self._most_venues = length, grace, most_venues
+        self._expected = tuple(expected)
+        self._pending: dict[int, Round] = {}
+        self._queue: list[int] = []
+        self.admit(self._expected, now)
+
+    def admit(self, names: Iterable[str], now: int) -> None:
+        new = [name for name in dict.fromkeys(names) if name not in self.venues]
+        if len(self.venues) + len(new) > self._most_venues:
+            raise MessageError(f"the run would pass the limit of {self._most_venues:,} venues")
+        self.venues.update((name, Venue(now)) for name in new)
+
+    def open(self, mark: Open, now: int) -> None:
+        peers = (mark.venue, *mark.peers)
+        self.admit(peers, now)
+        for venue in map(self.venues.__getitem__, peers):
+            if mark.leg > venue.leg:
+                venue.leg, venue.replay, venue.heard = mark.leg, mark.replay, now
+        for venue in map(self.venues.__getitem__, self._expected):
+            venue.replay |= mark.replay and not venue.leg
+        venue = self.venues[mark.venue]
+        venue.source = mark.source
+        if venue.sequencer.cursor is None:
+            venue.sequencer.cursor = venue.first = mark.start
+
+    def end(self, mark: End, now: int) -> None:
+        self.admit([mark.venue], now)
+        venue = self.venues[mark.venue]
+        if mark.leg >= venue.ended_leg:
+            venue.ended_leg, venue.ended_at = mark.leg, max(mark.time, venue.reached)
+
+    def report(self, report: Report, record: Record, now: int) -> Turn[Report]:
+        """Put a report in its venue's order. The caller then `enter`s those that are ready."""
+        if report.start % self._length or report.end % self._length:
+            raise MessageError("its times are not on this run's grid of rounds")
+        if report.venue not in self.venues:
+            self.admit([report.venue], now)
+        venue = self.venues[report.venue]
+        turn = venue.sequencer.offer(report, record)
+        if turn.ready:
+            venue.heard = now
+            venue.first = report.start if venue.first is None else venue.first
+            # Bars from another publisher, after the producer's end, make the venue a live one.
+            venue.replay &= not (venue.ended_leg >= venue.leg and venue.reached > venue.ended_at)
+        return turn
+
+    def enter(self, report: Report, offset: int, now: int) -> bool:
+        """Add a report's estimate to its round. False if that round has closed."""
+        if report.estimate is None:
+            return True
+        if self.closed is not None and report.end <= self.closed:
+            return False
+        if (pending := self._pending.get(report.end)) is None:
+            pending = self._pending[report.end] = Round(report.end, now, offset)
+            heapq.heappush(self._queue, report.end)
+        pending.offset = min(pending.offset, offset)
+        pending.estimates.setdefault(report.venue, report.estimate)
+        return True
+
+    def close(self, now: int) -> Iterator[Round]:
+        """The rounds that are over."""
+        while self._queue and self._is_over(self._pending[self._queue[0]], now):
+            self.closed = heapq.heappop(self._queue)
+            yield self._pending.pop(self.closed)
+
+    def done(self, leg: int) -> bool:
+        """Whether every producer has ended, one of them at `leg` or later, and all is closed."""
+        fed = [venue for venue in self.venues.values() if venue.leg or venue.replay]
+        return not self._pending and any(v.leg >= leg for v in fed) and all(v.finished for v in fed)
+
+    def earliest_offset(self, default: int) -> int:
+        """Where the oldest report that no closed round accounts for is on the fusion topic."""
+        held = (venue.sequencer.earliest_held for venue in self.venues.values())
+        offsets = [pending.offset for pending in self._pending.values()]
+        return min([default, *offsets, *(offset for offset in held if offset is not None)])
+
+    def snapshot(self) -> State:
+        """Everything but the pending reports, which are read again from `earliest_offset`."""
+        venues = {
+            name: (venue.sequencer.cursor, *(getattr(venue, key) for key in _KEPT))
+            for name, venue in self.venues.items()
+        }
+        return {"closed": self.closed, "venues": venues}
+
+    def restore(self, state: State, now: int) -> None:
+        self.closed = state["closed"]
+        for name, (cursor, *kept) in state["venues"].items():
+            self.venues[name] = Venue(now, Sequencer(cursor), *kept)
+
+    def _is_over(self, pending: Round, now: int) -> bool:
+        waiting = now < max(pending.opened, pending.end) + self._grace
+        silent_since = now - 2 * self._length - self._grace
+        front = None
+        for venue in self.venues.values():
+            if venue.reached >= pending.end or venue.finished:
+                continue
+            if venue.replay or (waiting and venue.heard > silent_since):
+                return False
+            if venue.heard > silent_since and venue.first is not None:
+                front = max(front or 0, venue.reached)
+        # A newcomer that starts far ahead of venues that are still talking must not make them late.
+        return front is None or any(
+            (self.venues[name].first or 0) <= front + self._length for name in pending.estimates
+        )

@@ -1,0 +1,257 @@
+"""The shell that connects the aggregator to the broker and the run's folder.
+
+Each turn of its loop:
+
+1. gives the aggregator the new reports, and takes the rounds that are over;
+2. commits their estimates, any events and dead letters and a checkpoint, in one transaction;
+3. appends the estimates and events to their files.
+
+A crash before 2 has published nothing, and one after it is mended by copying the file's missing
+lines from the topic. The broker takes commits from the newest aggregator only.
+"""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import orjson
+
+from consumers.aggregator.machine import Aggregator, Closing, EstimateRecord
+from consumers.checkpoints import Checkpoints, resume_offset
+from consumers.consuming import POLL_SECONDS, Consumer, Every, Recovery
+from consumers.run_folder import RunFolder
+from stream.broker import Outgoing, Reader, Record, Writer, scan
+from stream.runtime import settings
+from stream.runtime.agreement import agree
+from stream.runtime.errors import BrokerUnavailableError, FencedError, MessageError
+from stream.runtime.service import Run
+from stream.runtime.times import SECOND, now
+from stream.signals.episodes import Event
+from stream.wire.codec import Fields, decode_context
+
+log = logging.getLogger(__name__)
+
+_MISSED_CHECKPOINTS = 3
+_DESCRIPTION_SECONDS = 5.0
+_COMMIT_BYTES = 8_000_000
+
+
+class AggregatorService(Consumer):
+    def __init__(self, run: Run, closing: Closing, recovery: Recovery, folder: RunFolder) -> None:
+        super().__init__(run, "aggregator", recovery)
+        self.aggregator = Aggregator(run.model, closing, now())
+        self.on_estimate: Callable[[EstimateRecord], None] = lambda record: None
+        self._closing, self._folder = closing, folder
+        self._broker = run.brokers.fusion
+        self._checkpoints = Checkpoints(self._broker, run.topics.checkpoints().name)
+        self._identity = secrets.token_hex(8)
+        self._has_led = False
+        self._published = self._published_events = 0
+        self._description_due = Every(_DESCRIPTION_SECONDS)
+
+    async def serve(self, until_leg: int | None = None, *, stand_by: bool = True) -> None:
+        """Run until stopped or, given `until_leg`, until that leg of the producer is done."""
+        while not self._run.stop.is_set():
+            try:
+                await self._persist(lambda: self._session(until_leg))
+            except FencedError:
+                if not stand_by:
+                    raise
+                log.warning("aggregator: another has taken over this run; standing by")
+                self.telemetry.latest = self.telemetry.selloff = None
+                self._has_led = False
+                self.telemetry.levels.clear()
+                self.telemetry.moments.clear()
+                self.telemetry.levels["leading", ""] = 0
+                await self._run.unless_stopped(self._persist(self._watch_the_leader))
+            else:
+                return
+
+    async def _watch_the_leader(self) -> None:
+        """Return once the leader has stopped writing checkpoints."""
+        topic = self._run.topics.checkpoints().name
+        patience = _MISSED_CHECKPOINTS * self._recovery.checkpoint_every / SECOND
+        last, since = None, time.monotonic()
+        while time.monotonic() - since < patience:
+            if last != (last := (await self._broker.bounds([topic]))[topic].stop):
+                since = time.monotonic()
+            self._broker_answered()
+            self.telemetry.beat()
+            await asyncio.sleep(min(1.0, patience / 10))
+
+    async def _session(self, until_leg: int | None) -> None:
+        broker, topics = self._broker, self._run.topics
+        await agree(broker, topics, self._run.model.describe(settings.AGGREGATOR))
+        written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
+        await broker.create([topics.fusion, topics.context, *written])
+        # Opening a writer would fence whoever took over while this one was away.
+        state = await self._checkpoints.load() if self._has_led else None
+        if state and state["leader"] != self._identity:
+            raise FencedError(f"another aggregator has taken over run {topics.run}")
+        writing = broker.writer(topics.name("aggregator"), [topic.name for topic in written])
+        async with writing as writer, broker.reader() as reader:
+            await self._resume(reader)
+            try:
+                await self._commit(writer, reader, [], [])
+                self._has_led = True
+                self.telemetry.levels["leading", ""] = 1
+                while not self._run.stop.is_set():
+                    await self._step(writer, reader)
+                    if until_leg is not None and self._is_done(until_leg):
+                        await self._drain_context(reader)
+                        break
+                await self._commit(writer, reader, [], [], final=True)
+            except FencedError as error:
+                # A transaction that timed out looks the same. The next session tells which.
+                self._has_led = True
+                raise BrokerUnavailableError(str(error)) from error
+
+    def _is_done(self, leg: int) -> bool:
+        return self.aggregator.rounds.done(leg) and not self.aggregator.selloffs.pending
+
+    async def _resume(self, reader: Reader) -> None:
+        fusion, context = self._run.topics.fusion.name, self._run.topics.context.name
+        aggregator = Aggregator(self._run.model, self._closing, now())
+        state = await self._checkpoints.load()
+        if state:
+            aggregator.restore(state, now())
+            log.info("aggregator: resuming after %d rounds", aggregator.totals["rounds"])
+        wanted, context_offset = (state["offset"], state["context"]) if state else (0, 0)
+        held = await self._broker.bounds([fusion, context])
+        offset = resume_offset(fusion, wanted, held[fusion], self._recovery.skip_lost)
+        if offset != wanted:
+            aggregator.skip_to(offset)
+        if not held[context].start <= context_offset <= held[context].stop:
+            context_offset = held[context].start
+        await self._catch_up_folder(aggregator)
+        await self._catch_up_events(aggregator)
+
+        await reader.assign({fusion: offset})
+        while reader.positions[fusion] < aggregator.seen:
+            records = await reader.poll(POLL_SECONDS)
+            aggregator.handle([r for r in records if r.offset < aggregator.seen], now())
+            self.telemetry.beat()
+        await reader.assign({fusion: aggregator.seen, context: context_offset})
+        self.aggregator = aggregator
+        await self._expect_venues_with_bars()
+        self.telemetry.mark("activity")
+        self._update_telemetry()
+
+    async def _catch_up_folder(self, aggregator: Aggregator) -> None:
+        """Copy from the topic what the file lacks. Record n has the key n; others are strays."""
+        number = max(0, min(self._folder.count, aggregator.totals["rounds"]) - 1)
+        async for record in scan(self._broker, self._run.topics.estimates.name, number):
+            if record.key == b"%d" % number:
+                with suppress(MessageError):
+                    fields = Fields.parse(record.value)
+                    self._folder.add_estimates([(fields.get("time", str), record.value)])
+                    aggregator.latest, number = fields.raw, number + 1
+            self.telemetry.beat()
+        self._published = max(number, aggregator.totals["rounds"])
+
+    async def _catch_up_events(self, aggregator: Aggregator) -> None:
+        """The same for events, which are few enough to be read from the first."""
+        number = 0
+        async for record in scan(self._broker, self._run.topics.events.name):
+            if record.key == b"%d" % number:
+                with suppress(MessageError):
+                    self._folder.add_events([Fields.parse(record.value).raw])
+                    number += 1
+        self._published_events = max(number, aggregator.selloffs.count)
+
+    async def _expect_venues_with_bars(self) -> None:
+        topics = self._run.topics
+        names = map(topics.venue, await self._broker.topics(topics.bars_prefix))
+        with suppress(MessageError):
+            self.aggregator.rounds.admit(filter(None, names), now())
+
+    async def _step(self, writer: Writer, reader: Reader) -> None:
+        aggregator, fusion = self.aggregator, self._run.topics.fusion.name
+        records = await self._run.unless_stopped(reader.poll(POLL_SECONDS)) or []
+        reports = [record for record in records if record.topic == fusion]
+        if reports and not aggregator.seen:
+            await self._expect_venues_with_bars()
+        rejected = aggregator.handle(reports, now())
+        rejected += self._keep_context([record for record in records if record.topic != fusion])
+        letters = self._dead_letters(rejected)
+
+        closed, size = [], 0
+        for record in aggregator.close(now()):
+            closed.append((record, line := orjson.dumps(record)))
+            if (size := size + len(line)) > _COMMIT_BYTES:
+                break
+        events = aggregator.take_events()
+        if closed or events or letters or self._checkpoint_due():
+            await self._commit(writer, reader, closed, letters, events)
+        if closed and reports:
+            self._note_latency(reports[-1])
+        if self._lag_due():
+            await self._measure_lag(self._broker, {fusion: ("", aggregator.seen)})
+            self._update_telemetry()
+        self.telemetry.beat()
+
+    async def _commit(
+        self,
+        writer: Writer,
+        reader: Reader,
+        closed: list[tuple[EstimateRecord, bytes]],
+        letters: list[Outgoing],
+        events: Sequence[Event] = (),
+        *,
+        final: bool = False,
+    ) -> None:
+        topics, rounds = self._run.topics, self.aggregator.totals["rounds"]
+        # Rounds before `_published` come up again only after a fall back to an older checkpoint.
+        fresh = [
+            (n, *c) for n, c in enumerate(closed, rounds - len(closed)) if n >= self._published
+        ]
+        messages = [Outgoing(topics.estimates.name, line, b"%d" % n) for n, _, line in fresh]
+        numbered = enumerate(events, self.aggregator.selloffs.count - len(events))
+        news = {n: event for n, event in numbered if n >= self._published_events}
+        messages += [Outgoing(topics.events.name, orjson.dumps(news[n]), b"%d" % n) for n in news]
+        if self._broker.durable:
+            ours = {"leader": self._identity, "context": reader.positions[topics.context.name]}
+            messages += self._checkpoints.messages(self.aggregator.snapshot() | ours)
+        await writer.commit(messages + letters)
+        self._folder.add_estimates((record["time"], line) for _, record, line in fresh)
+        self._folder.add_events(news.values())
+        if final or self._description_due():
+            self._folder.describe(totals=self.aggregator.totals, split=self.aggregator.split)
+        self.telemetry.mark("checkpoint")
+        if closed:
+            self.telemetry.mark("activity")
+        self._update_telemetry()
+        for _, record, _ in fresh:
+            self.on_estimate(record)
+
+    def _keep_context(self, records: list[Record]) -> list[tuple[Record, str]]:
+        lines, rejected = [], []
+        for record in records:
+            try:
+                decode_context(record.value)
+                lines.append(record.value.replace(b"\n", b" "))
+            except MessageError as error:
+                rejected.append((record, str(error)))
+        self._folder.add_context(lines)
+        self.aggregator.totals["dead_letters"] += len(rejected)
+        return rejected
+
+    async def _drain_context(self, reader: Reader) -> None:
+        topic = self._run.topics.context.name
+        end = (await self._broker.bounds([topic]))[topic].stop
+        while reader.positions[topic] < end:
+            self._keep_context([r for r in await reader.poll(POLL_SECONDS) if r.topic == topic])
+
+    def _update_telemetry(self) -> None:
+        telemetry, aggregator = self.telemetry, self.aggregator
+        telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.selloffs.latest
+        for name, total in aggregator.totals.items():
+            telemetry.counts[name, ""] = total
+        for name, venue in aggregator.rounds.venues.items():
+            if venue.finished:
+                telemetry.moments.pop(("activity", name), None)
+            else:
+                telemetry.moments["activity", name] = venue.heard / SECOND

@@ -1,0 +1,224 @@
+"""One venue's node: bar batches in, a report of O(k) numbers a round and sell-off notices out.
+
+It has no I/O and no clock, so a node that resumes from a checkpoint sends the same messages
+again, and the aggregator drops them.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from consumers.sequence import STRAY, Sequencer, refuse_future
+from stream.arrays import Floats, State
+from stream.broker import Record
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, Rows, positions
+from stream.runtime.errors import MessageError
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import Notice, SelloffDetector
+from stream.spectral import Tracker, make_tracker
+from stream.wire.codec import decode_for_node
+from stream.wire.messages import Context, End, ForAggregator, Open, Report
+
+_LEADERS = 5
+_CONTEXT_ROUNDS = 500
+_PLAIN_GAP = 5 * DAY
+"""A publisher that never said `Open` may leave a gap this long, as over Easter, undoubted."""
+
+
+@dataclass(slots=True)
+class Output:
+    """What some records led to."""
+
+    fusion: list[ForAggregator] = field(default_factory=list)
+    context: list[Context] = field(default_factory=list)
+    rejected: list[tuple[Record, str]] = field(default_factory=list)
+    duplicates: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class _Batch:
+    """The rows so far of the round that closes at `end`."""
+
+    end: int
+    symbols: tuple[str, ...]
+    market: Floats
+    values: Floats
+
+
+class Node:
+    def __init__(self, venue: str, model: Model, *, private: bool = False) -> None:
+        self.venue = venue
+        self.seen = 0
+        self._model, self._private = model, private
+        self._sequencer: Sequencer[Bars | Rows] = Sequencer()
+        self._maker = RowMaker(model.rules)
+        self._detector = SelloffDetector(venue, model.selloff_rules)
+        self._opened = False
+        self._reported: int | None = None
+        self._batch: _Batch | None = None
+        self._symbols: tuple[str, ...] = ()
+        self._tracker: Tracker | None = None
+        self._output = Output()
+
+    @property
+    def notes(self) -> Counter[str]:
+        """What was skipped, and why."""
+        return self._maker.notes
+
+    def handle(self, records: Iterable[Record], now: int) -> Output:
+        self._output = output = Output()
+        for record in records:
+            try:
+                self._handle(record, now)
+            except MessageError as error:
+                output.rejected.append((record, str(error)))
+            self.seen = record.offset + 1
+        return output
+
+    def skip_to(self, offset: int) -> None:
+        """Go on from `offset`, taking whatever was lost before it for a halt."""
+        self.seen, self._sequencer = offset, Sequencer()
+
+    def snapshot(self) -> State:
+        held, batch = self._sequencer.earliest_held, self._batch
+        return {
+            "seen": self.seen if held is None else held,
+            "cursor": self._sequencer.cursor,
+            "opened": self._opened,
+            "reported": self._reported,
+            "maker": self._maker.snapshot(),
+            "selloffs": self._detector.snapshot(),
+            "batch": batch and [batch.end, batch.symbols, batch.market, batch.values],
+            "symbols": self._symbols,
+            "tracker": self._tracker and self._tracker.snapshot(),
+        }
+
+    def restore(self, state: State) -> None:
+        self.seen, self._sequencer = state["seen"], Sequencer(state["cursor"])
+        self._opened, self._reported = state["opened"], state["reported"]
+        self._maker.restore(state["maker"])
+        if "selloffs" in state:
+            self._detector.restore(state["selloffs"])
+        if state["batch"]:
+            end, symbols, *arrays = state["batch"]
+            self._batch = _Batch(end, tuple(symbols), *arrays)
+        if state["tracker"]:
+            self._track(tuple(state["symbols"])).restore(state["tracker"])
+
+    def _handle(self, record: Record, now: int) -> None:
+        message = decode_for_node(record.value)
+        if isinstance(message, Open | End):
+            self._pass_on(message, now)
+            return
+        if isinstance(message, Notice | Outlier):
+            refuse_future(message.time, now)
+            self._announce([message])
+            return
+        refuse_future(message.end, now)
+        if isinstance(message, Bars):
+            self._maker.check(message)
+        cursor = self._sequencer.cursor or 0
+        turn = self._sequencer.offer(message, record, 0 if self._opened else _PLAIN_GAP)
+        self._output.duplicates += turn.duplicates
+        self._output.rejected += [(stray, STRAY) for stray in turn.strays]
+        for batch, _ in turn.ready:
+            self._take(batch.between(cursor, batch.end))
+            cursor = batch.end
+
+    def _pass_on(self, mark: Open | End, now: int) -> None:
+        if mark.venue != self.venue:
+            raise MessageError(f"it is about {mark.venue!r}, on the topic of {self.venue!r}")
+        refuse_future(mark.start if isinstance(mark, Open) else mark.time, now)
+        if isinstance(mark, End):
+            self._opened = mark.time > (self._sequencer.cursor or 0)
+            self._output.fusion.append(replace(mark, time=self._floor(mark.time)))
+            return
+        if self._sequencer.cursor is None:
+            self._sequencer.cursor = mark.start
+        if self._reported is None:
+            self._reported = self._floor(mark.start)
+        self._opened = True
+        self._output.fusion.append(replace(mark, start=self._floor(mark.start)))
+
+    def _take(self, batch: Bars | Rows) -> None:
+        if self._reported is None:
+            self._reported = self._floor(batch.start)
+        made = self._maker.push(batch) if isinstance(batch, Bars) else [batch]
+        if isinstance(batch, Bars):
+            # A notice goes before the report of its round, which tells that none is still to come.
+            self._announce([*self._detector.push(batch), *self._maker.take_outliers(self.venue)])
+        for rows in made:
+            ends = rows.times + (self._model.round - rows.times % self._model.round)
+            cuts = ((ends[1:] != ends[:-1]).nonzero()[0] + 1).tolist()
+            for first, last in pairwise([0, *cuts, len(ends)] if len(ends) else []):
+                part = rows.market[first:last], rows.values[first:last]
+                self._gather(_Batch(int(ends[first]), rows.symbols, *part))
+        if self._batch and self._batch.end <= batch.end:
+            self._close(self._batch)
+        if (through := self._floor(batch.end)) > self._reported:
+            self._output.fusion.append(Report(self.venue, self._reported, through, None))
+            self._reported = through
+
+    def _announce(self, notices: list[Notice | Outlier]) -> None:
+        if self._private:
+            notices = [
+                replace(n, worst={}) if isinstance(n, Notice) else replace(n, symbol=None)
+                for n in notices
+            ]
+        self._output.fusion += notices
+
+    def _gather(self, batch: _Batch) -> None:
+        """Add to the round under way, which may have come in several messages."""
+        earlier = self._batch
+        if earlier and earlier.end < batch.end:
+            self._close(earlier)
+        elif earlier and (earlier.end, earlier.symbols) == (batch.end, batch.symbols):
+            market = np.concatenate([earlier.market, batch.market])
+            batch = replace(batch, market=market, values=np.vstack([earlier.values, batch.values]))
+        self._batch = batch
+
+    def _close(self, batch: _Batch) -> None:
+        self._batch = None
+        if self._reported is None or batch.end <= self._reported:
+            return
+        if len(batch.symbols) <= self._model.k:
+            self.notes[f"rounds with fewer than k + 1 = {self._model.k + 1} assets"] += 1
+            return
+        tracker = self._track(batch.symbols)
+        if (estimate := tracker.update(batch.values)) is not None:
+            self._output.fusion.append(Report(self.venue, self._reported, batch.end, estimate))
+            self._reported = batch.end
+            if not self._private:
+                self._describe(batch, tracker.leading)
+
+    def _track(self, symbols: tuple[str, ...]) -> Tracker:
+        model = self._model
+        if self._tracker is None:
+            self._tracker = make_tracker(
+                model.method, model.k, len(symbols), alpha=model.alpha, seed=model.seed
+            )
+        elif symbols != self._symbols:
+            self._tracker.reindex(positions(symbols, self._symbols))
+        self._symbols = symbols
+        return self._tracker
+
+    def _describe(self, batch: _Batch, direction: Floats) -> None:
+        context = self._output.context
+        if not context or len(context[-1].rounds) >= _CONTEXT_ROUNDS:
+            context.append(Context(self.venue, []))
+        largest = abs(direction).argsort()[: -_LEADERS - 1 : -1]
+        loadings = direction[largest].tolist()
+        # A direction's sign means nothing, so the largest loading is made positive.
+        sign = 1.0 if loadings[0] >= 0 else -1.0
+        names = [batch.symbols[column] for column in largest.tolist()]
+        leaders = {name: round(sign * x, 3) for name, x in zip(names, loadings, strict=True)}
+        context[-1].rounds.append((batch.end, round(sum(batch.market.tolist()), 7), leaders))
+
+    def _floor(self, time: int) -> int:
+        return time - time % self._model.round

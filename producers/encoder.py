@@ -1,0 +1,111 @@
+"""One source on its way to its topics: gaps filled, rows dealt out, progress remembered."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from producers.split import deal, venue_names
+from stream.broker import Outgoing
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, Rows
+from stream.runtime.errors import SettingsError
+from stream.runtime.settings import Model
+from stream.runtime.times import format_time
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import Notice, SelloffDetector
+from stream.wire.codec import Fields, document, encode, encode_batch
+from stream.wire.topics import Topics
+
+
+@dataclass(slots=True)
+class Progress:
+    """How far a source has been published, kept on the run's progress topic."""
+
+    source: str
+    leg: int = 0
+    through: int = 0
+    fingerprint: str = ""
+
+    @classmethod
+    def decode(cls, raw: bytes) -> "Progress":
+        fields = Fields.parse(raw)
+        fields.expect("progress")
+        leg, through = fields.get("leg", int), fields.time("through")
+        return cls(fields.get("source", str), leg, through, fields.get("fingerprint", str))
+
+    def message(self, topics: Topics) -> Outgoing:
+        value = document("progress", **asdict(self))
+        return Outgoing(topics.progress.name, value, self.source.encode())
+
+
+class Lane:
+    """Turns a source's blocks into messages that follow one another with no gap.
+
+    What an earlier start of the producer has published is passed over.
+    """
+
+    def __init__(self, name: str, model: Model, topics: Topics, split: int | None) -> None:
+        self.name = name
+        self.venues = venue_names(name, split) if split else [name]
+        self.maker = RowMaker(model.rules) if split else None
+        self.progress = Progress(name)
+        self.cursor = 0
+        self._model, self._topics = model, topics
+        # A node that is dealt some of the rows cannot see a drawdown.
+        self._detector = SelloffDetector(name, model.selloff_rules) if split else None
+
+    def recognise(self, first: Bars) -> None:
+        """Refuse a history that overlaps what was published and starts differently."""
+        progress, fingerprint = self.progress, _fingerprint(first)
+        if first.start < progress.through and fingerprint != progress.fingerprint:
+            raise SettingsError(
+                f"run {self._topics.run} already has other bars for {self.name}, up to "
+                f"{format_time(progress.through)}; give it the same files and selection, "
+                "bars from that time on, or another --run"
+            )
+        progress.fingerprint = fingerprint
+
+    def gap_before(self, bars: Bars) -> Bars | None:
+        """The halt, if there is one, between the cursor and `bars`."""
+        return (
+            Bars.idle(self.cursor, bars.start, bars.interval) if bars.start > self.cursor else None
+        )
+
+    def messages(self, bars: Bars) -> list[Outgoing]:
+        """What to publish for the block that starts at the cursor."""
+        self.cursor = bars.end
+        batches: list[Bars] | list[Rows] = self.maker.push(bars) if self.maker else [bars]
+        through = self.progress.through
+        fresh = [batch.between(through, batch.end) for batch in batches if batch.end > through]
+        messages = [message for batch in fresh for message in self._encode(batch)]
+        notices: list[Notice | Outlier] = []
+        if self._detector and self.maker:
+            notices += [*self._detector.push(bars), *self.maker.take_outliers(self.name)]
+        first = self._topics.bars(self.venues[0]).name
+        return [Outgoing(first, encode(n)) for n in notices if n.time > through] + messages
+
+    def published(self) -> None:
+        """Note that the broker has all the messages so far."""
+        reached = self.cursor - self.cursor % self._model.round if self.maker else self.cursor
+        self.progress.through = max(self.progress.through, reached)
+
+    def _encode(self, batch: Bars | Rows) -> Iterator[Outgoing]:
+        parts: list[Bars | Rows]
+        if isinstance(batch, Rows):
+            parts = list(deal(batch, len(self.venues), self._model.seed))
+        else:
+            parts = [batch]
+        for venue, part in zip(self.venues, parts, strict=True):
+            topic = self._topics.bars(venue).name
+            yield from (Outgoing(topic, frame) for frame in encode_batch(part))
+
+
+def _fingerprint(first: Bars) -> str:
+    """Tells one input from another by its first traded bar, which a later `--end` cannot change."""
+    traded = ~np.isnan(first.close)
+    row = int(traded.any(axis=1).argmax())
+    prices = zip(first.symbols, first.close[row].tolist(), traded[row], strict=True)
+    described = (first.start + row * first.interval, [(s, p) for s, p, kept in prices if kept])
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]

@@ -1,0 +1,193 @@
+"""Rows: one close of one symbol each, checked, and marked with where it came from."""
+
+import re
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from producers.files.options import ReadOptions
+from producers.files.parse.layout import Layout
+from producers.files.parse.table import Batch, Table
+from producers.files.unpack.discovery import Entry
+from producers.source import Selection
+from producers.symbols import canonical, match
+from stream.arrays import Flags, Ints
+from stream.runtime.errors import DataError
+from stream.runtime.limits import MAX_ASSETS, MAX_NAME_BYTES
+
+ROW = np.dtype(
+    [
+        ("time", np.int64),
+        ("close", np.float64),
+        ("turnover", np.float32),
+        ("symbol", np.int32),
+        ("file", np.uint32),
+        ("line", np.uint32),
+    ]
+)
+Rows: TypeAlias = NDArray[np.void]
+
+_UNWANTED = -1
+# American tapes mark preferred shares, rights and warrants with a small letter.
+_SHARE_CLASS = re.compile(r"[A-Z]{1,5}p[A-Z]|[A-Z]{2,5}[prw]")
+_COUNTING = threading.Lock()
+
+
+def join(parts: list[Rows]) -> Rows:
+    """Concatenate. NumPy's own way copies records field by field, ten times more slowly."""
+    return np.frombuffer(b"".join(part.view(np.uint8).data for part in parts), ROW)
+
+
+def by_time(rows: Rows) -> Rows:
+    time = rows["time"]
+    return rows.take(np.argsort(time, kind="stable")) if (time[1:] < time[:-1]).any() else rows
+
+
+def too_many_assets(where: str) -> DataError:
+    return DataError(
+        f"{where} more than {MAX_ASSETS:,} assets, the most that one venue may have; "
+        "choose among them with --symbols or --top"
+    )
+
+
+class Symbols:
+    """Numbers the symbols as they are met, leaving out those that cannot be among the wanted."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.names: list[str] = []
+        self.unwanted: set[str] = set()
+        self._selection = selection
+        self._numbers: dict[str, int] = {}
+
+    def could_want(self, name: str) -> bool:
+        if self._selection.symbols is None:
+            return not self._selection.excludes(name)
+        if match(self._selection.symbols, [name]):
+            return True
+        self.unwanted.add(canonical(name))
+        return False
+
+    def number(self, name: str, where: object) -> int:
+        if (known := self._numbers.get(name)) is not None:
+            return known
+        proper = name.strip() if _SHARE_CLASS.fullmatch(name.strip()) else canonical(name)
+        if proper != name and (canonical(proper) == proper or _SHARE_CLASS.fullmatch(proper)):
+            number = self.number(proper, where)
+        elif not self.could_want(name):
+            number = _UNWANTED
+        else:
+            number = self._add(proper, where)
+        self._numbers[name] = number
+        return number
+
+    def unknown(self, wanted: Sequence[str], where: str) -> DataError:
+        """The error for wanted names that no file has."""
+        close = get_close_matches(canonical(wanted[0]), sorted({*self.names, *self.unwanted}), 1)
+        hint = f"did you mean {close[0]}?" if close else "`spikewatch inspect` lists its symbols"
+        return DataError(f"{where} has no bars of {', '.join(wanted)}; {hint}")
+
+    def _add(self, name: str, where: object) -> int:
+        if not name.isprintable() or not 0 < len(name.encode()) <= MAX_NAME_BYTES:
+            raise DataError(
+                f"{where}: the symbol {name[:80]!r} must be 1 to {MAX_NAME_BYTES} bytes of "
+                "printable text; rename it"
+            )
+        if len(self.names) == MAX_ASSETS and not (self._selection.symbols or self._selection.top):
+            raise too_many_assets(f"{where} makes")
+        self.names.append(name)
+        return len(self.names) - 1
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What one pass over the files shares."""
+
+    selection: Selection
+    options: ReadOptions
+    symbols: Symbols
+    notes: Counter[str] = field(default_factory=Counter)
+    uncounted: frozenset[int] = frozenset()
+    """The symbols for which a volume of 0 does not mean that nothing traded."""
+
+    def note(self, phrase: str, count: int | np.integer = 1) -> None:
+        if count:
+            with _COUNTING:
+                self.notes[phrase] += int(count)
+
+    def trim(self, layout: Layout) -> Layout:
+        """Leave out the columns that need not be parsed."""
+        return layout if self.selection.top else replace(layout, quote_volume=None)
+
+    def rows(self, entry: Entry, table: Table, batch: Batch) -> Rows:
+        """The batch's trades within the selection. A price that cannot be one is an error."""
+        close, time = batch.close, batch.time
+        symbol = self.numbers(entry, table, batch)
+        start, end = self.selection.start, self.selection.end
+        keep: Flags = np.broadcast_to(symbol != _UNWANTED, close.shape)
+        if start is not None:
+            keep = keep & (time >= start)[:, None]
+        if end is not None:
+            keep = keep & (time < end)[:, None]
+        if batch.volume is not None:
+            idle = keep & (batch.volume == 0)[:, None]
+            if self.uncounted:
+                trades = idle & np.isin(symbol, list(self.uncounted)) & (close > 0)
+                self.note(
+                    "volumes of 0 passed over, as their prices move", np.count_nonzero(trades)
+                )
+                idle = idle & ~trades
+            self.note("bars with no volume left out", np.count_nonzero(idle))
+            keep = keep & ~idle
+        if close.size and not (close.min() > 0 and close.max() < np.inf):
+            keep = self._check(entry, table, batch, keep)
+
+        at, column = np.nonzero(keep) if close.shape[1] > 1 or not keep.all() else (..., 0)
+        closes = close[at, column]
+        rows = np.zeros(len(closes), ROW)
+        rows["time"], rows["close"], rows["line"] = time[at], closes, batch.line[at]
+        rows["symbol"] = np.broadcast_to(symbol, close.shape)[at, column]
+        rows["file"] = entry.number
+        if self.selection.top and batch.volume is not None:
+            quoted = batch.quote_volume
+            with np.errstate(over="ignore"):
+                # Coin-margined futures count volume in contracts, and "quote volume" in coins.
+                if quoted is None or entry.label.market == "cm":
+                    rows["turnover"] = closes * (batch.volume if quoted is None else quoted)[at]
+                else:
+                    rows["turnover"] = quoted[at]
+        return rows
+
+    def numbers(self, entry: Entry, table: Table, batch: Batch) -> Ints:
+        """Each close's symbol, in a shape that broadcasts to the closes'."""
+        if batch.symbols is None:
+            names = table.layout.names or (entry.label.symbol,)
+            return np.array([[self.symbols.number(name, entry.file) for name in names]])
+        lines = dict(zip(reversed(batch.symbols), batch.line[::-1].tolist(), strict=True))
+        numbers = {
+            name: self.symbols.number(name, f"{entry.file}, {table.unit} {line}")
+            for name, line in lines.items()
+        }
+        return np.array([numbers[name] for name in batch.symbols], np.int64)[:, None]
+
+    def _check(self, entry: Entry, table: Table, batch: Batch, keep: Flags) -> Flags:
+        gap = np.isnan(batch.close)
+        if batch.volume is not None:
+            gap &= np.isnan(batch.volume)[:, None]
+        bad = keep & ~gap & ~((batch.close > 0) & (batch.close < np.inf))
+        if bad.any():
+            at, column = np.argwhere(bad)[0]
+            price, names = batch.close[at, column], table.layout.names
+            whose = f" of {names[column].strip()}" if names else ""
+            fault = "missing or not a number" if np.isnan(price) else f"{price:g}"
+            raise DataError(
+                f"{entry.file}, {table.unit} {batch.line[at]}: the close{whose} is {fault}, and a "
+                "price must be finite and above 0; mend or delete that row"
+            )
+        self.note("closes left blank", np.count_nonzero(keep & gap))
+        return keep & ~gap

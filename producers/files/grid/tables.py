@@ -1,0 +1,109 @@
+"""Files that are not Binance's archives. Each is read whole into a spool before the replay.
+
+Their names do not say what they cover, and their rows may come in any order.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from producers.files.grid.closes import Reading, by_time
+from producers.files.grid.intervals import Length, Steps
+from producers.files.grid.spool import Spool, Track
+from producers.files.parse.columnar import Columnar
+from producers.files.parse.delimited import Delimited
+from producers.files.parse.layout import Layout
+from producers.files.parse.table import Table
+from producers.files.parse.volumes import ZeroVolumes
+from producers.files.parse.workbook import Sheet
+from producers.files.unpack.compression import verify
+from producers.files.unpack.discovery import Entry
+
+
+@dataclass(frozen=True, slots=True)
+class Loaded:
+    """A file whose rows wait in a spool."""
+
+    entry: Entry
+    form: str
+    unit: str
+    length: Length | None
+    has_volume: bool
+    symbols: frozenset[int]
+    tracks: list[Track]
+    notes: Counter[str]
+    layout: Layout
+
+
+def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
+    """Read a file, unless its first rows show that it has none of the wanted symbols."""
+    if entry.file.member is None:
+        verify(entry.file.path)
+    table = _open(entry, reading)
+    names = table.layout.names or (entry.label.symbol,)
+    if table.layout.symbol is None and not any(map(reading.symbols.could_want, names)):
+        return None
+    loaded, is_index, uncounted = _spool(entry, table, reading, spool, use_volume=True)
+    if is_index:
+        loaded, _, _ = _spool(entry, _open(entry, reading), reading, spool, use_volume=False)
+        loaded.notes["files read without their volume, which is always 0"] += 1
+    elif uncounted:
+        reading = replace(reading, uncounted=uncounted)
+        loaded, _, _ = _spool(entry, _open(entry, reading), reading, spool, use_volume=True)
+    return loaded
+
+
+def _open(entry: Entry, reading: Reading) -> Table:
+    if entry.file.sheet is not None:
+        return Sheet(entry.file, reading.options)
+    columnar = entry.suffix in ("parquet", "pq", "feather", "arrow")
+    return (Columnar if columnar else Delimited)(entry.file, reading.options)
+
+
+def _spool(
+    entry: Entry, table: Table, reading: Reading, spool: Spool, use_volume: bool
+) -> tuple[Loaded, bool, frozenset[int]]:
+    """Also says whether prices move without any volume, and whose move without some of it."""
+    reading = replace(reading, notes=Counter())
+    reading.note("columns of text passed over", len(table.layout.ignored))
+    reading.note("columns of closes passed over for adjusted ones", table.layout.adjusted)
+    layout = reading.trim(table.layout if use_volume else replace(table.layout, volume=None))
+    steps, tracks = Steps(), []
+    symbols = {reading.symbols.number(name, entry.file) for name in layout.names}
+    idle = layout.volume is not None
+    prices: set[float] = set()
+    zeros = ZeroVolumes()
+    traded: set[int] = set()
+    for batch in table.batches(layout):
+        steps.add(batch.time)
+        if idle := idle and batch.volume is not None and not (batch.volume > 0).any():
+            prices.update(np.unique(batch.close[batch.close > 0])[: 2 * (len(prices) < 2)].tolist())
+        if len(rows := reading.rows(entry, table, batch)):
+            tracks.append(spool.keep(by_time(rows)))
+        if batch.volume is not None:
+            traded.update(np.flatnonzero(np.bincount(rows["symbol"])).tolist())
+            if (batch.volume == 0).any():
+                numbers = reading.numbers(entry, table, batch)[:, 0]
+                zeros.add(batch, np.broadcast_to(numbers, batch.time.shape))
+        names = set(batch.symbols or ()) if layout.symbol is not None else {entry.label.symbol}
+        if not layout.names:
+            symbols.update(reading.symbols.number(name, entry.file) for name in names)
+    if table.is_legacy_text and not all(
+        reading.symbols.names[number].isascii() for number in symbols if number >= 0
+    ):
+        reading.note("files not in UTF-8, whose symbols were read as Windows-1252")
+    length = steps.length(entry.label.length)
+    has_volume = layout.volume is not None
+    loaded = Loaded(
+        entry,
+        table.form,
+        table.unit,
+        length,
+        has_volume,
+        frozenset(symbols),
+        tracks,
+        reading.notes,
+        layout,
+    )
+    return loaded, idle and not tracks and len(prices) > 1, zeros.uncounted(traded)

@@ -1,0 +1,1 @@
+"""Second step: parse one format into columns."""

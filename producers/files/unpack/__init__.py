@@ -1,0 +1,1 @@
+"""First step: find the files, and get at their bytes."""

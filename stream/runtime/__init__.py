@@ -1,0 +1,1 @@
+"""What every process needs: settings, errors, limits, the service shell and telemetry."""

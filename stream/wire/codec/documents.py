@@ -1,0 +1,114 @@
+"""The messages that are plain JSON: reports, the marks round them, context and dead letters."""
+
+import base64
+from dataclasses import asdict
+from typing import Any
+
+from stream.broker import Record
+from stream.runtime.errors import MessageError
+from stream.runtime.limits import MAX_MESSAGE_BYTES, MAX_VENUES
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import LEVELS, WORST, Notice
+from stream.spectral import LocalEstimate
+from stream.wire.codec.fields import Fields, check_time, document
+from stream.wire.messages import Context, End, ForAggregator, Open, Report
+from stream.wire.topics import check_venue
+
+
+def encode(message: ForAggregator | Context) -> bytes:
+    match message:
+        case Report(venue, start, end, estimate):
+            body = estimate and estimate.as_json()
+            return document("report", venue=venue, start=start, end=end, estimate=body)
+        case Context(venue, rounds):
+            return document("context", venue=venue, rounds=rounds)
+        case Notice():
+            return document("notice", **asdict(message))
+        case Outlier(venue, time, symbol, move):
+            return document("outlier", venue=venue, time=time, symbol=symbol, move=move)
+        case _:
+            return document("open" if isinstance(message, Open) else "end", **asdict(message))
+
+
+def encode_dead_letter(record: Record, reason: str) -> bytes:
+    """The reason, and as much of the message as fits. All of it is still at its offset."""
+    kept = record.value[: MAX_MESSAGE_BYTES * 7 // 10]
+    return document(
+        "dead-letter",
+        topic=record.topic,
+        offset=record.offset,
+        reason=reason[:1000],
+        size=len(record.value),
+        base64=base64.b64encode(kept).decode(),
+    )
+
+
+def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
+    fields = Fields.parse(raw)
+    if (kind := fields.expect("report", "notice", "outlier", "open", "end")) != "report":
+        return read_mark(fields) if kind in ("open", "end") else read_notice(fields)
+    start, end = fields.time("start"), fields.time("end")
+    if start >= end:
+        raise MessageError("`start` must come before `end`")
+    estimate = fields.read(
+        "estimate", lambda body: None if body is None else LocalEstimate.from_json(body, k)
+    )
+    return Report(fields.venue(), start, end, estimate)
+
+
+def read_mark(fields: Fields) -> Open | End:
+    venue, leg = fields.venue(), fields.get("leg", int)
+    if not 0 < leg < 2**31:
+        raise MessageError("`leg` is out of range")
+    if fields.expect("open", "end") == "end":
+        return End(venue, fields.time("time"), leg)
+    source = fields.read("source", lambda name: None if name is None else check_venue(name))
+    peers = fields.read("peers", _peers)
+    return Open(venue, fields.time("start"), leg, fields.get("replay", bool), peers, source)
+
+
+def read_notice(fields: Fields) -> Notice | Outlier:
+    if fields.expect("notice", "outlier") == "outlier":
+        symbol = None if fields.raw.get("symbol") is None else fields.get("symbol", str)
+        return Outlier(fields.venue(), fields.time("time"), symbol, fields.get("move", float))
+    time, since, level = fields.time("time"), fields.time("since"), fields.get("level", str)
+    if level not in LEVELS:
+        raise MessageError(f"`level` must be one of {', '.join(LEVELS)}")
+    fall, breadth = fields.read("fall", _share), fields.read("breadth", _share)
+    return Notice(fields.venue(), time, level, fall, since, breadth, fields.read("worst", _worst))
+
+
+def decode_context(raw: bytes) -> Context:
+    fields = Fields.parse(raw)
+    fields.expect("context")
+    return Context(fields.venue(), fields.read("rounds", _context_rounds))
+
+
+def _share(value: Any) -> float:
+    if type(value) not in (int, float) or not 0 <= value <= 1:
+        raise ValueError("expected a number from 0 to 1")
+    return float(value)
+
+
+def _worst(returns: object) -> dict[str, float]:
+    if not (isinstance(returns, dict) and len(returns) <= WORST):
+        raise ValueError(f"expected up to {WORST} symbols, each with its return")
+    if not all(type(value) in (int, float) and -1 <= value <= 0 for value in returns.values()):
+        raise ValueError("expected returns from -1 to 0")
+    return returns
+
+
+def _peers(names: object) -> tuple[str, ...]:
+    if not isinstance(names, list) or len(names) > MAX_VENUES:
+        raise ValueError(f"expected a list of up to {MAX_VENUES:,} venues")
+    return tuple(map(check_venue, names))
+
+
+def _context_rounds(rounds: Any) -> list[tuple[int, float, dict[str, float]]]:
+    try:
+        checked = [(check_time(time), market, loadings) for time, market, loadings in rounds]
+        if all(type(x) is float for _, m, loadings in checked for x in (m, *loadings.values())):
+            return checked
+    except (TypeError, AttributeError):
+        pass
+    raise ValueError("expected a list of [time, return, {symbol: loading}]")

@@ -1,0 +1,78 @@
+"""Versioned JSON objects, and reading their fields without trusting them."""
+
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+import orjson
+
+from stream.runtime.errors import MessageError
+from stream.runtime.limits import MAX_MESSAGE_BYTES
+from stream.runtime.times import parse_time
+from stream.wire.topics import check_venue
+
+VERSION = 1
+LAST_TIME = 253_402_214_400_000
+"""The last day of the year 9999, after which a time cannot be written."""
+
+T = TypeVar("T")
+
+
+def document(kind: str, **fields: object) -> bytes:
+    return orjson.dumps({"version": VERSION, "type": kind, **fields})
+
+
+def check_size(raw: bytes) -> None:
+    if len(raw) > MAX_MESSAGE_BYTES:
+        raise MessageError(f"{len(raw):,} bytes is past the limit of {MAX_MESSAGE_BYTES:,}")
+
+
+class Fields:
+    """One object of a version that this release reads."""
+
+    def __init__(self, raw: object) -> None:
+        if not isinstance(raw, dict):
+            raise MessageError("not a JSON object")
+        self.raw: dict[str, Any] = raw
+        if (version := self.get("version", int)) != VERSION:
+            raise MessageError(f"format version {version} is unknown; this release reads {VERSION}")
+
+    @classmethod
+    def parse(cls, raw: bytes) -> Self:
+        check_size(raw)
+        try:
+            return cls(orjson.loads(raw.removeprefix(b"\xef\xbb\xbf")))
+        except orjson.JSONDecodeError as error:
+            raise MessageError(f"not JSON: {error}") from None
+
+    def get(self, name: str, kind: type[T]) -> T:
+        value = self.raw.get(name)
+        if type(value) is not kind:
+            problem = "is missing" if value is None else f"must be of type {kind.__name__}"
+            raise MessageError(f"`{name}` {problem}")
+        return value
+
+    def read(self, name: str, parse: Callable[[Any], T]) -> T:
+        """A field that `parse` accepts. It raises `ValueError` for one that it does not."""
+        try:
+            return parse(self.raw.get(name))
+        except ValueError as error:
+            raise MessageError(f"`{name}`: {error}") from None
+
+    def time(self, name: str) -> int:
+        return self.read(name, check_time)
+
+    def venue(self) -> str:
+        return self.read("venue", check_venue)
+
+    def expect(self, *kinds: str) -> str:
+        kind = self.get("type", str)
+        if kind not in kinds:
+            raise MessageError(f"type {kind[:40]!r} does not belong here; expected {kinds[0]}")
+        return kind
+
+
+def check_time(value: object) -> int:
+    moment = parse_time(value) if isinstance(value, str) else value
+    if type(moment) is not int or not 0 <= moment <= LAST_TIME:
+        raise ValueError("expected an ISO 8601 time, or whole milliseconds since 1970")
+    return moment

@@ -1,0 +1,70 @@
+"""What the roles say to one another. Times are event times, in milliseconds.
+
+A venue's bars topic carries `Open`, then `Bars` (or `Rows`, when a source is split), then `End`.
+Its node passes `Open` and `End` on to the fusion topic, with a `Report` for each round between
+and a `Notice` whenever its sell-off level changes. A split source's notices come from its producer.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from stream.market.bars import Bars
+from stream.market.rows import Rows
+from stream.signals.outliers import Outlier
+from stream.signals.selloff import Notice
+from stream.spectral import LocalEstimate
+
+
+@dataclass(frozen=True, slots=True)
+class Open:
+    """A producer has started on a venue, and will leave no gap after `start`.
+
+    `peers` are all the venues that it feeds, so that the first `Open` to reach the aggregator
+    tells it whom to wait for. `leg` counts the producer's starts. Venues with the same `source`
+    hold disjoint rows of it.
+    """
+
+    venue: str
+    start: int
+    leg: int
+    replay: bool
+    peers: tuple[str, ...]
+    source: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """This leg of the producer has nothing for the venue after `time`."""
+
+    venue: str
+    time: int
+    leg: int
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """All that a node has to say from `start` to `end`.
+
+    The estimate, if there is one, is for the round that closes at `end`.
+    """
+
+    venue: str
+    start: int
+    end: int
+    estimate: LocalEstimate | None
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """What a report's reader likes to know and fusion does not need.
+
+    Each of `rounds` is its end, the venue's mean log return, and the largest loadings on the
+    leading factor by symbol.
+    """
+
+    venue: str
+    rounds: list[tuple[int, float, dict[str, float]]]
+
+
+ForNode: TypeAlias = Open | Bars | Rows | Notice | Outlier | End
+ForAggregator: TypeAlias = Open | Report | Notice | Outlier | End

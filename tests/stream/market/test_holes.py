@@ -1,0 +1,40 @@
+"""The catch-up after a hole in most assets' data."""
+
+import numpy as np
+import pytest
+
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, RowRules
+from stream.runtime.times import MINUTE
+
+
+def rows(missing, bounded, batch=1800, old=False):
+    steps = np.random.default_rng(0).normal(0, 1e-3, (1800, 12))
+    close = 100 * np.exp(steps.cumsum(axis=0))
+    close[1700:1735, :missing] = np.nan
+    bars, made, state = Bars(tuple("ABCDEFGHIJKL"), 0, MINUTE, close), [], None
+    for start in range(0, bars.end, batch * MINUTE):
+        maker = RowMaker(RowRules(bounded=bounded))
+        if state:
+            if old:
+                del state["assets"]["absent"]
+            maker.restore(state)
+        made += maker.push(bars.between(start, min(start + batch * MINUTE, bars.end)))
+        state = maker.snapshot()
+    return np.concatenate([part.values for part in made if part.symbols])
+
+
+def test_only_the_robust_method_shrinks_a_catch_up():
+    assert rows(11, True)[-65, :11] == pytest.approx(rows(11, False)[-65, :11] / 6)
+
+
+def test_a_hole_in_a_few_assets_is_left_alone():
+    assert np.array_equal(rows(5, True), rows(5, False))
+
+
+def test_batches_and_restarts_change_nothing():
+    assert np.array_equal(rows(11, True, batch=7), rows(11, True))
+
+
+def test_a_released_snapshot_is_taken_up():
+    assert np.array_equal(rows(11, True, batch=900, old=True), rows(11, True))

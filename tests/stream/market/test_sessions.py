@@ -1,0 +1,128 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from consumers.node.machine import Node
+from stream.market.rows import RowMaker, RowRules
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY, HOUR, MINUTE, format_time
+from stream.wire.codec import pack, unpack
+from tests.stream.market.test_rows import RULES, rows_of
+from tests.support.market import START, pieces, records, walk
+
+DAILY = RowRules(round=7 * DAY)
+HOURLY = RowRules(round=HOUR)
+BARS = 96  # of 15 minutes in a day
+
+
+def weekdays(coins=0):
+    """Daily bars from a Monday, with a holiday on day 70."""
+    bars, day = replace(walk(8, 140), interval=DAY), np.arange(140)
+    bars.close[(day % 7 > 4) | (day == 70), coins:] = np.nan
+    return bars
+
+
+def sessions(clocks_change=99):
+    """Days of 26 bars whose second bar is five times as busy as the rest."""
+    bars = replace(walk(8, 30 * BARS + 1), interval=15 * MINUTE)
+    returns = np.diff(np.log(bars.close), axis=0).reshape(30, BARS, 8)
+    returns[:, 57] *= 5
+    close = np.exp(returns.reshape(-1, 8).cumsum(axis=0)).reshape(returns.shape)
+    close[:, :56] = close[:, 82:] = np.nan
+    close[clocks_change:] = np.roll(close[clocks_change:], -4, axis=1)
+    return replace(bars, close=close.reshape(-1, 8))
+
+
+def size(rows, days, bar):
+    values = [list(rows[(day * BARS + bar) * 15].values()) for day in days]
+    return np.sqrt(np.square(values).mean())
+
+
+@pytest.mark.parametrize("coins", [0, 1])
+def test_every_trading_day_has_a_row_and_no_other_day(coins):
+    days = {minute // 1440 for minute in rows_of([weekdays(coins)], DAILY)}
+    assert days & set(range(42, 135)) == {d for d in range(42, 135) if d % 7 < 5 and d != 70}
+
+
+def test_a_crash_on_a_monday_is_kept():
+    bars = weekdays()
+    bars.close[98:] *= 0.9
+    assert max(rows_of([bars], DAILY)[98 * 1440].values()) < -20
+
+
+def test_holes_in_a_market_that_never_closes_stay_halts():
+    bars = replace(walk(8, 140), interval=DAY)
+    bars.close[[40, 60, 80, 100]] = np.nan
+    assert not {41, 61, 81, 101} & {minute // 1440 for minute in rows_of([bars], DAILY)}
+
+
+@pytest.mark.parametrize(("change", "opening"), [(99, 56), (20, 52)])
+def test_an_ordinary_opening_is_no_burst(change, opening):
+    rows = rows_of([sessions(change)], HOURLY)
+    for bar in (opening, opening + 1):
+        assert 0.6 < size(rows, range(20, 30), bar) < 1.5
+
+
+def test_an_opening_gap_of_8_percent_stands_out():
+    bars = sessions()
+    bars.close[25 * BARS :] *= 0.92
+    assert size(rows_of([bars], HOURLY), [25], 56) > 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("bars", "rules"), [(weekdays(), DAILY), (weekdays(1), DAILY), (sessions(20), HOURLY)]
+)
+def test_batching_restarts_and_later_bars_change_nothing(bars, rules, seed):
+    cuts = np.random.default_rng(seed).integers(1, len(bars.close) - 8, 60).tolist()
+    parts = pieces(bars, cuts)
+    parts = [part for part in parts[:-1] if np.isfinite(part.close).any()] + parts[-1:]
+    whole = rows_of([bars], rules)
+    assert rows_of(parts, rules, restart=True) == whole
+    assert rows_of(parts[:30], rules).items() <= whole.items()
+
+
+def test_a_checkpoint_without_a_calendar_resumes_into_a_halt():
+    bars, old, new = walk(4, 200), RowMaker(RULES), RowMaker(RULES)
+    bars.close[100:110] = np.nan
+    before, after = pieces(bars, [100])
+    old.push(before)
+    state = unpack(pack(old.snapshot()))
+    new.restore({key: state[key] for key in ("assets", "notes", "open")})
+    assert min(time for rows in new.push(after) for time in rows.times) == START + 111 * MINUTE
+
+
+@pytest.mark.parametrize(("days", "believed"), [(3, True), (5, True), (30, False)])
+def test_a_third_partys_weekend_is_believed_at_once(days, believed):
+    batch = {"version": 1, "type": "bars", "symbols": ["A"], "interval": "1m", "close": [[1]] * 15}
+    starts = START, START + days * DAY
+    values = [json.dumps(batch | {"start": format_time(start)}).encode() for start in starts]
+    output = Node("venue", Model()).handle(records(values), START + 99 * DAY)
+    assert not output.rejected
+    assert (output.fusion[-1].end > starts[1]) == believed
+
+
+def estimates(source, out):
+    command = [sys.executable, "-m", "spikewatch", "replay", source, "--out", out]
+    subprocess.run(command, check=True, capture_output=True)
+    return [json.loads(line) for line in (out / "estimates.jsonl").read_text().splitlines()]
+
+
+def test_real_daily_shares_use_nearly_every_return(data, tmp_path):
+    days = len((data / "shares-daily/closes.csv").read_text().splitlines()) - 2
+    found = estimates(data / "shares-daily", tmp_path)
+    assert sum(one["venues"]["market"]["n"] for one in found) > 0.99 * days
+
+
+def test_real_openings_are_no_more_stressed_than_the_session(data, tmp_path):
+    found = estimates(data / "shares-intraday", tmp_path)
+
+    def median(until):
+        part = [one["stress"] for one in found if "09:30" < one["time"][11:16] <= until]
+        return np.median([stress for stress in part if stress is not None])
+
+    assert median("10:00") < 2 * median("16:00")

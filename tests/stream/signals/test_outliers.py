@@ -1,0 +1,62 @@
+"""One wild asset is bounded and named; a move that assets share is left alone."""
+
+import numpy as np
+import pytest
+
+from stream.market.rows import RowMaker
+from stream.runtime.settings import Model
+from stream.runtime.times import MINUTE
+from tests.support.cli import estimates, spikewatch
+from tests.support.market import START, pieces, save_wide, shocked, walk
+
+CALM = walk(12, 3000)
+
+
+def ticked(bars, bar, factor):
+    return shocked(shocked(bars, bar, factor, 4), bar + 1, 1 / factor, 4)
+
+
+def made(batches, method="robust"):
+    maker = RowMaker(Model(method=method).rules)
+    values = [rows.values for bars in batches for rows in maker.push(bars) if rows.symbols]
+    return np.vstack(values), maker.take_outliers("v")
+
+
+@pytest.mark.parametrize("factor", [1e-3, 0.5, 1.2, 2, 1e3])
+def test_a_bad_tick_is_bounded_and_named_however_it_is_batched(factor):
+    bars = ticked(CALM, 2000, factor)
+    values, (outlier,) = made([bars])
+    assert abs(values).max() == 12
+    assert (outlier.symbol, outlier.time) == ("A0004", START + 2001 * MINUTE)
+    assert outlier.move == pytest.approx(factor - 1, rel=0.05)
+    again, named = made(pieces(bars, [7, 2000, 2001]))
+    assert np.array_equal(values, again)
+    assert named == [outlier]
+
+
+def test_the_papers_method_bounds_nothing():
+    values, named = made([ticked(CALM, 2000, 2)], "paper")
+    assert abs(values).max() > 100
+    assert named == []
+
+
+@pytest.mark.parametrize("assets", [slice(None), slice(3)])
+def test_a_move_that_assets_share_is_never_bounded(assets):
+    crashed = [shocked(CALM, 2000, 0.7, assets)]
+    values, named = made(crashed)
+    assert np.array_equal(values, made(crashed, "paper")[0])
+    assert named == []
+
+
+def test_a_bad_tick_in_warm_up_does_not_mute_the_asset():
+    assert made([ticked(CALM, 5, 1e3)])[0][:, 4].std() > 0.3
+
+
+@pytest.mark.parametrize("flags", [[], ["--split", 2]])
+def test_a_replay_raises_no_alarm_for_it_and_lists_it(flags, tmp_path):
+    bars, out = save_wide(ticked(walk(12, 6000), 5000, 1e3), tmp_path / "b.csv"), tmp_path / "out"
+    summary = spikewatch("replay", bars, "--out", out, *flags).stdout
+    assert {record["alarm"] for record in estimates(out)[-100:]} == {False}
+    assert (out / "events.jsonl").read_text().count('"type":"outlier"') == 1
+    assert "A0004 +" in summary
+    assert "A0004 +" in (out / "report.html").read_text()
