@@ -28,7 +28,4 @@ def owners(times: Ints, venues: int, seed: int) -> Ints:
 def deal(rows: Rows, venues: int, seed: int) -> Iterator[Rows]:
     """Each venue's share of `rows`. Every row goes to exactly one."""
     owner = owners(rows.times, venues, seed)
-    for venue in range(venues):
-        mine = owner == venue
-        columns = rows.times[mine], rows.market[mine], rows.values[mine]
-        yield Rows(rows.symbols, rows.start, rows.end, *columns)
+    return (rows.select(owner == venue) for venue in range(venues))

@@ -23,6 +23,7 @@ from spikewatch.terminal.figures import headline
 from spikewatch.wiring.notifying import Notifying, with_notifier
 from spikewatch.wiring.output import Output
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
+from spikewatch.wiring.serving import serving
 from stream.runtime import settings
 from stream.runtime.agreement import agree
 from stream.runtime.options import switch
@@ -56,11 +57,12 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
         folder = config[Output].folder(run, verify=True)
         service = AggregatorService(run, config[Closing], config[Recovery], folder)
         service.on_estimate = _log_estimate
-        with process.metrics(run, [service.telemetry], always=True), ExitStack() as stack:
+        address, roles = config[Watching].metrics, [service.telemetry]
+        with serving(address, run, roles, always=True, folder=folder.path), ExitStack() as stack:
             if await run.unless_stopped(_take(folder, stack, service.telemetry)):
                 log.info("aggregator: writing %s", folder.path)
-                serving = service.serve(1 if config[Ending].exit_when_done else None)
-                await with_notifier(serving, run, service, receivers, config[Recovery])
+                fusing = service.serve(1 if config[Ending].exit_when_done else None)
+                await with_notifier(fusing, run, service, receivers, config[Recovery])
 
     process.run(config[Connection].run or DEFAULT_RUN, config[Model], work)
     process.pass_on_interrupt()

@@ -14,6 +14,7 @@ from consumers.consuming import Recovery
 from consumers.node.service import Group, NodeService, Privacy
 from spikewatch.config import Config
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
+from spikewatch.wiring.serving import serving
 from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
 
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
 
     async def work(run: Run) -> None:
         worker = NodeService(run, config[Group], config[Recovery], config[Privacy])
-        with process.metrics(run, [worker.telemetry], always=True):
+        with serving(config[Watching].metrics, run, [worker.telemetry], always=True):
             await worker.serve()
 
     process.run(config[Connection].run or DEFAULT_RUN, config[Model], work)

@@ -24,6 +24,7 @@ from producers.publisher import Publisher, Publishing
 from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
+from spikewatch.wiring.serving import serving
 from spikewatch.wiring.sources import open_files, open_synthetic, publish_feeds, venue_paths
 from stream.runtime.errors import SettingsError
 from stream.runtime.service import Run
@@ -49,7 +50,9 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     async def work(run: Run) -> None:
         async with AsyncExitStack() as stack:
             if publisher := await run.unless_stopped(stack.enter_async_context(publish(run))):
-                stack.enter_context(process.metrics(run, [publisher.telemetry], always=True))
+                stack.enter_context(
+                    serving(config[Watching].metrics, run, [publisher.telemetry], always=True)
+                )
                 await publisher.prepare()
                 await publisher.serve()
                 for venue, notes in publisher.telemetry.notes.items():

@@ -20,6 +20,7 @@ from spikewatch.terminal.summary import print_summary
 from spikewatch.wiring.notifying import Notifying, with_notifier
 from spikewatch.wiring.output import Output, Reporting, fresh_name
 from spikewatch.wiring.process import Process, Watching
+from spikewatch.wiring.serving import serving
 from spikewatch.wiring.sources import fitting_round
 from stream.runtime.agreement import agree
 from stream.runtime.errors import DataError
@@ -97,12 +98,14 @@ class Pipeline:
         aggregator = AggregatorService(run, self._closing, config[Recovery], folder)
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
 
+        address = config[Watching].metrics
+
         async def aggregate() -> None:
-            serving = aggregator.serve(publisher.leg, stand_by=False)
-            await with_notifier(serving, run, aggregator, self._receivers, config[Recovery])
+            fusing = aggregator.serve(publisher.leg, stand_by=False)
+            await with_notifier(fusing, run, aggregator, self._receivers, config[Recovery])
             run.stop.set()
 
-        with self._process.metrics(run, roles, always=not publisher.replay), folder:
+        with serving(address, run, roles, always=not publisher.replay, folder=folder.path), folder:
             self._folder = folder
             folder.describe(**self._facts)
             self.on_folder(folder, run.model)

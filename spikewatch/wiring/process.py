@@ -1,28 +1,23 @@
 """What every pipeline command does round its roles: logs, signals, brokers and metrics."""
 
 import asyncio
-import errno
 import gc
 import logging
 import re
 import signal
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.logs import start_logging
-from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, option
 from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
-from stream.runtime.telemetry import Telemetry
 from stream.wire.topics import Topics
 
 log = logging.getLogger(__name__)
 
 DEFAULT_RUN = "default"
-_PORTS = {"aggregator": 9464, "node": 9465, "producer": 9466}
 
 
 def parse_address(text: str) -> tuple[str, int]:
@@ -77,31 +72,6 @@ class Process:
 
         spare_the_collector()
         asyncio.run(main())
-
-    @contextmanager
-    def metrics(self, run: Run, roles: Sequence[Telemetry], *, always: bool) -> Iterator[None]:
-        """Serve metrics if the user gave an address, or `always` at the role's usual one."""
-        chosen = self._watching.metrics
-        if not (chosen or always):
-            yield
-            return
-        from consumers.metrics_server import serve_metrics
-
-        host, port = asked = chosen or ("127.0.0.1", _PORTS[self._role or "aggregator"])
-        with ExitStack() as stack:
-            try:
-                port = stack.enter_context(serve_metrics((host, port), run, roles))
-            except OSError as error:
-                if chosen or error.errno != errno.EADDRINUSE:
-                    raise SettingsError(
-                        f"cannot serve metrics on {host}:{port}: {error.strerror}; "
-                        "choose another --metrics"
-                    ) from None
-                # A second worker on one machine should not need a flag to start.
-                port = stack.enter_context(serve_metrics((host, 0), run, roles))
-            level = logging.INFO if self._role or asked == (host, port) else logging.WARNING
-            log.log(level, "metrics are at http://%s:%d/metrics", host, port)
-            yield
 
     def pass_on_interrupt(self) -> None:
         """After the orderly stop, let the shell know of a Ctrl-C."""

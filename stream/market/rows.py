@@ -60,7 +60,8 @@ class RowRules:
 class Rows:
     """All the rows that a venue has from `start` to `end`, over one set of assets.
 
-    `times` holds each row's open time, and `market` its mean return before scaling.
+    `times` holds each row's open time, and `market` its mean return before scaling. `returns`
+    are `values` before scaling, wild ones bounded; a producer of format 1 need not send them.
     """
 
     symbols: tuple[str, ...]
@@ -69,6 +70,7 @@ class Rows:
     times: Ints
     market: Floats
     values: Floats
+    returns: Floats | None = None
 
     @classmethod
     def idle(cls, start: int, end: int) -> Self:
@@ -77,8 +79,12 @@ class Rows:
     def between(self, start: int, end: int) -> Self:
         start, end = max(start, self.start), min(end, self.end)
         part = slice(*self.times.searchsorted([start, end]))
-        columns = self.times[part], self.market[part], self.values[part]
-        return type(self)(self.symbols, start, end, *columns)
+        return replace(self.select(part), start=start, end=end)
+
+    def select(self, part: slice | Flags) -> Self:
+        returns = None if self.returns is None else self.returns[part]
+        columns = self.times[part], self.market[part], self.values[part], returns
+        return type(self)(self.symbols, self.start, self.end, *columns)
 
 
 class RowMaker:
@@ -291,12 +297,13 @@ class RowMaker:
             raw = returns[first:last].take(columns, axis=2)
             values = raw / scale[first:last, None, columns]
             symbols = tuple(compress(bars.symbols, present[first].tolist()))
-            if self._rules.bounded:
-                values /= divisor[first:last].take(columns, axis=2)
-                values = self._bound(symbols, times[first:last] + bars.interval, raw, values)
-            values = values[kept]
             market = raw.sum(axis=2)[kept] / len(columns)
-            results.append(Rows(symbols, start, end, times[first:last][kept], market, values))
+            if self._rules.bounded:
+                free = values / divisor[first:last].take(columns, axis=2)
+                values = self._bound(symbols, times[first:last] + bars.interval, raw, free)
+                raw = raw * np.divide(values, free, out=np.ones(raw.shape), where=values != free)
+            table = times[first:last][kept], market, values[kept], raw[kept]
+            results.append(Rows(symbols, start, end, *table))
         return results
 
     def _bound(self, symbols: tuple[str, ...], closes: Ints, raw: Floats, values: Floats) -> Floats:

@@ -9,19 +9,21 @@ from stream import spectral
 from stream.market.rows import RowRules
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, integer, option, percentage, positive, switch
-from stream.runtime.times import SECOND, format_duration, parse_duration
+from stream.runtime.times import HOUR, SECOND, format_duration, parse_duration
 from stream.signals import stress
 from stream.signals.selloff import SelloffRules
 
 _RULES = RowRules()
 _SELLOFFS = SelloffRules()
 
-SCALING = ("round", "warmup", "half_life", "silence")
+VALUES = ("prices", "returns", "percent", "levels")
+
+SCALING = ("round", "warmup", "half_life", "silence", "values")
 SELLOFFS = ("fall", "fall_deviations")
 NODE = (*SCALING, "k", "method", "alpha", "seed", *SELLOFFS)
 AGGREGATOR = (
     *("round", "k", "method", "weights"),
-    *("threshold", "stress_window", "shift_short", "shift_long"),
+    *("threshold", "stress_window", "shift_short", "shift_long", "horizon"),
 )
 
 
@@ -73,6 +75,13 @@ class Model:
     fall_deviations: float = option(
         _SELLOFFS.deviations, positive(), "X", "or one of this many usual moves (default 6)"
     )
+    horizon: int = duration(HOUR, "how far ahead value at risk looks, rounded up to whole rounds")
+    values: str = option(
+        "prices",
+        choice(*VALUES),
+        "KIND",
+        "what the numbers are: prices (default), returns, percent, or levels of any other kind",
+    )
 
     def __post_init__(self) -> None:
         if self.round % SECOND:
@@ -88,6 +97,15 @@ class Model:
     @property
     def selloff_rules(self) -> SelloffRules:
         return SelloffRules(self.fall, self.fall_deviations)
+
+    @property
+    def is_market(self) -> bool:
+        """Whether the numbers are of things that are bought and sold, and so can lose value."""
+        return self.values != "levels"
+
+    @property
+    def horizon_rounds(self) -> int:
+        return -(-self.horizon // self.round)
 
     @property
     def alarm_above(self) -> float:

@@ -22,6 +22,10 @@ class Tracker(Protocol):
     def leading(self) -> Floats:
         """The direction of the first spike: a unit vector whose loadings sum to 0 or more."""
 
+    @property
+    def directions(self) -> Floats:
+        """Uᵀ: the k orthonormal directions that the next rows will be measured along."""
+
     def update(self, rows: Floats) -> LocalEstimate | None:
         """Measure n × p finite rows and learn from them. None if there is nothing to say yet."""
 

@@ -46,6 +46,10 @@ class PaperTracker:
     def leading(self) -> Floats:
         return self._subspace.leading
 
+    @property
+    def directions(self) -> Floats:
+        return self._subspace.directions
+
     def update(self, rows: Floats) -> LocalEstimate | None:
         if not (n := len(rows)):
             return None

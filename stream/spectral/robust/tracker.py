@@ -80,6 +80,10 @@ class RobustTracker:
     def leading(self) -> Floats:
         return self._subspace.leading
 
+    @property
+    def directions(self) -> Floats:
+        return self._subspace.directions
+
     def update(self, rows: Floats) -> LocalEstimate | None:
         if not len(rows):
             return None

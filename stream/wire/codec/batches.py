@@ -22,7 +22,8 @@ _LARGEST_VALUE = 1e30
 def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
     """One frame, or as many consecutive ones as it takes to stay under the size limit."""
     room = MAX_MESSAGE_BYTES - 500 - sum(2 * len(name.encode()) + 3 for name in batch.symbols)
-    fit = room // (8 * len(batch.symbols) + 16)
+    tables = 1 if isinstance(batch, Bars) else 2
+    fit = room // (8 * tables * len(batch.symbols) + 16)
     if fit < 1:
         raise DataError("the symbols' names are too long to fit a message; shorten them")
     if isinstance(batch, Bars):
@@ -36,7 +37,7 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
             body = {"type": "bars", "interval": part.interval, "close": part.close}
         else:
             body = {"type": "rows", "end": end, "times": part.times}
-            body |= {"market": part.market, "values": part.values}
+            body |= {"market": part.market, "values": part.values, "returns": part.returns}
         yield pack({"version": VERSION, "symbols": part.symbols, "start": start, **body})
 
 
@@ -83,9 +84,15 @@ def _rows(fields: Fields) -> Rows:
     inside = start < end and (times >= start).all() and (times < end).all()
     if not (inside and (times[1:] > times[:-1]).all()):
         raise MessageError("`times` must rise from `start` to `end`")
-    if not ((abs(values) < _LARGEST_VALUE).all() and (abs(market) < _LARGEST_VALUE).all()):
+    returns = None
+    if fields.raw.get("returns") is not None:
+        returns = fields.read("returns", lambda table: _table(table, len(symbols)))
+        if returns.shape != values.shape:
+            raise MessageError("`returns` must have the shape of `values`")
+    numbers = [table for table in (values, market, returns) if table is not None]
+    if not all((abs(table) < _LARGEST_VALUE).all() for table in numbers):
         raise MessageError("a row holds NaN or a number that is too large")
-    return Rows(symbols, start, end, times, market, values)
+    return Rows(symbols, start, end, times, market, values, returns)
 
 
 def _symbols(names: object) -> tuple[str, ...]:

@@ -1,0 +1,48 @@
+"""Where a process serves its metrics."""
+
+import errno
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from stream.runtime.errors import SettingsError
+from stream.runtime.service import Run
+from stream.runtime.telemetry import Telemetry
+
+log = logging.getLogger(__name__)
+
+_PORTS = {"aggregator": 9464, "node": 9465, "producer": 9466}
+
+
+@contextmanager
+def serving(
+    address: tuple[str, int] | None,
+    run: Run,
+    roles: Sequence[Telemetry],
+    *,
+    always: bool,
+    folder: Path | None = None,
+) -> Iterator[None]:
+    """Serve metrics if the user gave an address, or `always` at the role's usual one."""
+    role = roles[0].role if len(roles) == 1 else None
+    if not (address or always):
+        yield
+        return
+    from consumers.metrics_server import serve_metrics
+
+    host, port = asked = address or ("127.0.0.1", _PORTS[role or "aggregator"])
+    with ExitStack() as stack:
+        try:
+            port = stack.enter_context(serve_metrics((host, port), run, roles))
+        except OSError as error:
+            if address or error.errno != errno.EADDRINUSE:
+                raise SettingsError(
+                    f"cannot serve metrics on {host}:{port}: {error.strerror}; "
+                    "choose another --metrics"
+                ) from None
+            # A second worker on one machine should not need a flag to start.
+            port = stack.enter_context(serve_metrics((host, 0), run, roles))
+        level = logging.INFO if role or asked == (host, port) else logging.WARNING
+        log.log(level, "metrics are at http://%s:%d/metrics", host, port)
+        yield
