@@ -26,12 +26,22 @@ class FolderBusyError(SettingsError):
     """Another process is writing the folder."""
 
 
-def read_lines(path: Path) -> Iterator[dict[str, Any]]:
-    """The objects of a JSON Lines file, less a last line that is still being written."""
+def read_lines(path: Path, tail: int | None = None) -> Iterator[dict[str, Any]]:
+    """The objects of a JSON Lines file, less a last line that is still being written.
+
+    With `tail`, only those that begin in its last `tail` bytes.
+    """
     with path.open("rb") as file:
+        after = ""
+        if tail is not None and (skipped := os.fstat(file.fileno()).st_size - tail) > 0:
+            file.seek(skipped - 1)
+            file.readline()
+            after = f" after byte {file.tell()}"
         for number, line in enumerate(file, 1):
-            if line.endswith(b"\n") and line.strip():
-                yield _parse(line, f"{path} line {number}")
+            if not line.endswith(b"\n"):
+                return
+            if line.strip():
+                yield _parse(line, f"{path} line {number}{after}")
 
 
 def read_description(folder: Path) -> dict[str, Any]:

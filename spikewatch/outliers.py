@@ -7,10 +7,10 @@ from consumers.run_folder import EVENTS, read_lines
 from stream.runtime.errors import DataError
 
 
-def largest_outliers(folder: Path, most: int) -> tuple[int, list[str]]:
+def largest_outliers(folder: Path, most: int, tail: int | None = None) -> tuple[int, list[str]]:
     """How many there were, and a line for each of the largest."""
     path = folder / EVENTS
-    events = read_lines(path) if path.exists() else ()
+    events = read_lines(path, tail) if path.exists() else ()
     try:
         found = [event for event in events if event["type"] == "outlier"]
         found.sort(key=lambda event: -abs(log1p(max(event["return"], -0.999999))))

@@ -66,14 +66,14 @@ class Selloff:
         return ", ".join(f"{name} {move:+.1%}" for name, move in list(self.worst.items())[:most])
 
 
-def read_selloffs(folder: Path) -> list[Selloff] | None:
+def read_selloffs(folder: Path, tail: int | None = None) -> list[Selloff] | None:
     """In order of time. None if the folder has no `events.jsonl`, so that nothing is known."""
     path = folder / EVENTS
     if not path.exists():
         return None
     episodes: dict[int, list[Mapping[str, Any]]] = {}
     try:
-        for event in read_lines(path):
+        for event in read_lines(path, tail):
             if event["type"] == "selloff":
                 episodes.setdefault(event["episode"], []).append(event)
         return [Selloff.from_events(events) for events in episodes.values()]
