@@ -75,7 +75,9 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     with show_stages() as progress:
         findings = study(Plan(options.seed, options.quick, options.replications, jobs, progress))
     try:
-        findings.write(folder, name)
+        from spikewatch.study.writing import write  # Matplotlib is slow to import
+
+        write(findings, folder, name)
     finally:
         print(findings.text())
     print(f"Tables, figures and JSON are in {folder}")

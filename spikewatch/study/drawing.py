@@ -26,15 +26,15 @@ _COLOURS = {
 def draw(figure: Figure, path: Path) -> None:
     across = min(len(figure.panels), _ACROSS)
     down = -(-len(figure.panels) // across)
-    sheet = canvas.Figure((max(4 * across, 9), 3.1 * down + 0.6), layout="constrained")
+    drawing = canvas.Figure((max(4 * across, 9), 3.1 * down + 0.6), layout="constrained")
     legend: dict[str, Artist] = {}
     for place, panel in enumerate(figure.panels, 1):
-        axes = sheet.add_subplot(down, across, place)
+        axes = drawing.add_subplot(down, across, place)
         _plot(axes, panel)
         legend |= {str(line.get_label()): line for line in axes.lines}
-    sheet.suptitle(figure.title)
-    sheet.legend(legend.values(), legend, loc="outside lower center", ncols=6, frameon=False)
-    sheet.savefig(path, dpi=100)
+    drawing.suptitle(figure.title)
+    drawing.legend(legend.values(), legend, loc="outside lower center", ncols=6, frameon=False)
+    drawing.savefig(path, dpi=100)
 
 
 def _plot(axes: Axes, panel: Panel) -> None:

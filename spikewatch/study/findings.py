@@ -1,12 +1,10 @@
-"""What a study found: tables and figures, and the files that hold them."""
+"""What a study found: tables and figures."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
-from pathlib import Path
 
 import numpy as np
-import orjson
 
 from stream.arrays import Floats
 
@@ -67,21 +65,6 @@ class Findings:
 
     def text(self) -> str:
         return "\n".join([self.about, "", *(line for t in self.tables for line in t.markdown())])
-
-    def write(self, folder: Path, study: str) -> None:
-        """Write `STUDY.md`, `STUDY.json` and a PNG for each figure."""
-        from spikewatch.study.drawing import draw
-
-        tables = {table.name: table.records() for table in self.tables}
-        options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-        document = {"study": study, "about": self.about, "tables": tables}
-        (folder / f"{study}.json").write_bytes(orjson.dumps(document, option=options))
-        page = [f"# spikewatch study {study}\n", self.text()]
-        for figure in self.figures:
-            name = f"{study}-{figure.name}.png"
-            draw(figure, folder / name)
-            page.append(f"![{figure.title}]({name})\n")
-        (folder / f"{study}.md").write_text("\n".join(page), encoding="utf-8")
 
 
 def spread(samples: Floats) -> Floats:

@@ -62,11 +62,11 @@ def replicate(days: Sequence[Rows], seed: int, number: int) -> dict[str, Floats]
     dealer = int(rng.integers(2**32))
     rounds = []
     for day in days:
-        hands = zip(_VENUES, deal(day, len(_VENUES), dealer), strict=True)
-        held = [(venue, hand.values) for venue, hand in hands if len(hand.times)]
+        parts = zip(_VENUES, deal(day, len(_VENUES), dealer), strict=True)
+        held = [(venue, part.values) for venue, part in parts if len(part.times)]
         active: list[tuple[str, Floats]] = []
         while not active:
-            active = [hand for hand in held if rng.random() < _PARTICIPATION]
+            active = [part for part in held if rng.random() < _PARTICIPATION]
         rounds.append(active)
     pooled = [[(POOLED, np.vstack([rows for _, rows in active]))] for active in rounds]
     traces = {"CEN": _run(pooled, "paper"), _OWN_POOL: _run(pooled, "robust")}

@@ -33,8 +33,10 @@ class Plan:
         if jobs == 1:
             return self._collect(stage, map(call, tasks), len(tasks))
         # Ctrl-C is for this process to hear. It ends the workers as it leaves the pool.
-        deaf = (signal.SIGINT, signal.SIG_IGN)
-        with multiprocessing.get_context("spawn").Pool(jobs, signal.signal, deaf) as pool:
+        ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)
+        with multiprocessing.get_context("spawn").Pool(
+            jobs, signal.signal, ignore_interrupt
+        ) as pool:
             return self._collect(stage, pool.imap(call, tasks), len(tasks))
 
     def _collect(self, stage: str, results: Iterable[T], total: int) -> list[T]:

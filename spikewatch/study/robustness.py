@@ -110,7 +110,7 @@ def _tails(still: Design, plan: Plan, repeats: range) -> tuple[list[Table], Figu
     return tables, Figure("tails", "Student-t(5) rows: one replication, with 95% intervals", panels)
 
 
-def _upsets(seed: int, number: int) -> dict[tuple[str, str], tuple[Floats, Floats]]:
+def _fault_effects(seed: int, number: int) -> dict[tuple[str, str], tuple[Floats, Floats]]:
     """For each change and method: the spikes over an untroubled run's, and the faulty weight."""
     runs = {name: monitored(Market(FIVE_VENUES, seed, number), change=name) for name in CHANGES}
     return {
@@ -124,7 +124,7 @@ def _upsets(seed: int, number: int) -> dict[tuple[str, str], tuple[Floats, Float
 
 
 def _faults(plan: Plan, repeats: range) -> Iterator[Table]:
-    runs = plan.run("Faults", [partial(_upsets, plan.seed, number) for number in repeats])
+    runs = plan.run("Faults", [partial(_fault_effects, plan.seed, number) for number in repeats])
     start, stop = FAULT_ROUNDS.start, FAULT_ROUNDS.stop
     rows: list[list[Cell]] = []
     for name in _FAULTS:
