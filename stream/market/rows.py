@@ -1,7 +1,8 @@
 """From bars to rows: log returns, divided by a slow scale that was known before their round.
 
-The work is done on whole rounds, many at a time, by operations that give the same bits however
-the bars were batched and whichever assets appear later.
+`returns.py` takes the differences and `scales.py` keeps the scales; this file gathers bars into
+rounds and joins the two. The work is done on whole rounds, many at a time, by operations that
+give the same bits however the bars were batched and whichever assets appear later.
 """
 
 import math
@@ -15,45 +16,16 @@ import numpy as np
 from stream.arrays import Flags, Floats, Ints, State
 from stream.market.bars import Bars
 from stream.market.columns import positions as positions
-from stream.market.columns import running_max, spread
-from stream.market.holes import catch_up
-from stream.market.sessions import Calendar, Rhythm
+from stream.market.columns import spread
+from stream.market.returns import LastPrices, Returns
+from stream.market.rules import MIN_WARMUP_BARS as MIN_WARMUP_BARS
+from stream.market.rules import RowRules as RowRules
+from stream.market.scales import Scales
+from stream.market.sessions import Calendar, Seasonality
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
-from stream.runtime.times import DAY, MINUTE, format_duration
+from stream.runtime.times import DAY, format_duration
 from stream.signals import outliers
-
-MIN_WARMUP_BARS = 24
-MIN_HALF_LIFE_BARS = 168
-_MIN_RETURNS = 12
-_FROZEN_ASSETS = 10
-"""When this many assets print a price and none of them moves, the feed is repeating itself."""
-_LOUDEST_ROUND = 100
-"""A round may always double a scale's variance, and count for this many ordinary rounds."""
-_NEVER = -(2**30)
-
-# What is kept about each asset, and its value for a newcomer.
-_FRESH = {
-    "price": np.nan,  # the last log price
-    "linked": False,  # whether it has traded since the last halt
-    "quiet": -_NEVER,  # bars since the price moved, halts aside
-    "absent": -_NEVER,  # bars since it traded, halts aside
-    "listed": 0,  # when its warm-up began
-    "squares": 0.0,  # the discounted sum of squared returns
-    "weight": 0.0,  # the discounted count of returns
-}
-
-
-@dataclass(frozen=True, slots=True)
-class RowRules:
-    """How bars become rows. `silence` is in bars, the rest in milliseconds."""
-
-    round: int = 15 * MINUTE
-    warmup: int = DAY
-    half_life: int = 7 * DAY
-    silence: int = 60
-    bounded: bool = False
-    """Whether to bound a return that is one asset's alone, and shrink a shared catch-up."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -94,9 +66,8 @@ class RowMaker:
         self.notes: Counter[str] = Counter()
         self._rules = rules
         self._outliers: list[tuple[int, str, float]] = []
-        self._assets = {name: np.full(0, value) for name, value in _FRESH.items()}
-        self._calendar, self._rhythm = Calendar(), Rhythm()
-        self._empty = 0  # rounds since the last return
+        self._prices, self._scales = LastPrices(), Scales()
+        self._calendar, self._seasonality = Calendar(), Seasonality()
         self._open: Bars | None = None  # the bars of the round under way, over every asset
 
     def check(self, bars: Bars) -> None:
@@ -137,47 +108,32 @@ class RowMaker:
         return [outliers.Outlier(venue, *outlier) for outlier in found]
 
     def snapshot(self) -> State:
-        bars = self._open
+        bars, assets = self._open, asdict(self._prices) | asdict(self._scales)
         return {
-            "assets": self._assets,
+            "empty": assets.pop("empty"),
+            "assets": assets,
             "notes": dict(self.notes),
             "calendar": asdict(self._calendar),
-            "empty": self._empty,
-            "rhythm": self._rhythm.snapshot(),
+            "rhythm": self._seasonality.snapshot(),
             "open": bars and [list(bars.symbols), bars.start, bars.interval, bars.close],
         }
 
     def restore(self, state: State) -> None:
-        self._assets, self.notes = state["assets"], Counter(state["notes"])
-        self._assets = {"absent": np.zeros(len(self._assets["price"]), np.int64), **self._assets}
+        assets, self.notes = state["assets"], Counter(state["notes"])
+        absent = assets.get("absent", np.zeros(len(assets["price"]), np.int64))
+        self._prices = LastPrices(assets["price"], assets["linked"], assets["quiet"], absent)
+        empty = state.get("empty", 0)
+        self._scales = Scales(assets["squares"], assets["weight"], assets["listed"], empty)
         if state["open"]:
             symbols, *rest = state["open"]
             self._open = Bars(tuple(symbols), *rest)
             self._calendar.last = self._open.start - self._open.interval
         if "calendar" in state:
             self._calendar = Calendar(**state["calendar"])
-            self._rhythm.restore(state["rhythm"])
-            self._empty = state["empty"]
-
-    def _warmup(self, interval: int) -> int:
-        return max(self._rules.warmup, MIN_WARMUP_BARS * interval)
-
-    def _decay(self, interval: int) -> float:
-        half_life = max(self._rules.half_life, MIN_HALF_LIFE_BARS * interval)
-        return float(0.5 ** (self._rules.round / half_life))
-
-    def _ageing(self, rounds: int) -> int:
-        """How many of the next empty rounds age the scales. Only a gap's first day does."""
-        left = max(DAY // self._rules.round, 1) - self._empty
-        self._empty += rounds
-        return max(min(rounds, left), 0)
-
-    def _lapse(self, interval: int) -> int:
-        """The silence, in bars, after which a ticker is taken for a new listing."""
-        return max(self._warmup(interval) // interval, self._rules.silence)
+            self._seasonality.restore(state["rhythm"])
 
     def _recent(self, held: Bars) -> list[str]:
-        recent = self._assets["quiet"] <= self._lapse(held.interval)
+        recent = self._prices.quiet <= self._rules.delisted_after(held.interval)
         recent |= ~np.isnan(held.close).all(axis=0)
         return [symbol for symbol, keep in zip(held.symbols, recent, strict=True) if keep]
 
@@ -190,7 +146,8 @@ class RowMaker:
             everyone = {*self._recent(held), *bars.symbols}
         symbols = tuple(sorted(everyone))
         old, new = positions(symbols, held.symbols), positions(symbols, bars.symbols)
-        self._assets = {n: spread(v, old, _FRESH[n]) for n, v in self._assets.items()}
+        self._prices.reindex(old)
+        self._scales.reindex(old)
         held = Bars(symbols, held.start, held.interval, spread(held.close, old, np.nan))
         return held, spread(bars.close, new, np.nan)
 
@@ -205,9 +162,7 @@ class RowMaker:
             resume = until - until % self._rules.round
             if resume > boundary:
                 rows.append(Rows.idle(boundary, resume))
-                decay = self._decay(step)
-                for _ in range(self._ageing((resume - boundary) // self._rules.round)):
-                    self._assets.update({n: self._assets[n] * decay for n in ("squares", "weight")})
+                self._scales.skip((resume - boundary) // self._rules.round, self._rules, step)
                 self.notes["halted bars"] += (resume - boundary) // step * bool(width)
             close = np.full(((until - resume) // step, width), np.nan)
             self._open = Bars(held.symbols, resume, step, close)
@@ -226,63 +181,21 @@ class RowMaker:
             days = np.arange(whole.start, whole.end, DAY)
             off = self._calendar.days_off(days, np.isfinite(whole.close).sum(axis=1))
             whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
-        returns, valid, listing, kinds, divisor = self._returns(whole)
-        results = self._scale(whole, returns, valid, listing, divisor)
+        returns = self._prices.returns(whole, self._rules, self._calendar, self.notes)
+        results = self._scale(whole, returns)
         for rows in results:
-            self._rhythm.level(rows.values, *kinds[:, (rows.times - whole.start) // whole.interval])
+            bar = (rows.times - whole.start) // whole.interval
+            self._seasonality.adjust(rows.values, returns.slots[bar], returns.sessions[bar])
         return results
 
-    def _returns(self, bars: Bars) -> tuple[Floats, Flags, Flags, Ints, Floats]:
-        """Each bar's log returns, which count, new tickers, kind and session, and `catch_up`."""
-        assets = self._assets
-        traded = ~np.isnan(bars.close)
-        number = np.arange(1, len(traded) + 1, dtype=np.int32)
-        # Row 0 of each running array below is the state that the previous bars left.
-        last_trade = running_max(0, traded * number[:, None])
-        price = np.concatenate([assets["price"][None], np.log(bars.close)])
-        if not traded.all():
-            price = np.take_along_axis(price, last_trade, 0)
-        moved = traded & (price[1:] != price[:-1])
-
-        trading = traded.sum(axis=1)
-        halted = (trading == 0) | ((trading >= _FROZEN_ASSETS) & ~moved.any(axis=1))
-        live = (~halted).nonzero()[0]
-        resumes, kinds = np.zeros(len(halted), bool), np.full((2, len(halted)), -1)
-        resumes[live], kinds[0, live], kinds[1, live] = self._calendar.follow(
-            bars.start + live * bars.interval, bars.interval
-        )
-        last_halt = np.maximum.accumulate(np.where(resumes, number - 1, -1))[:, None]
-        last_trade[(last_trade == 0) & ~assets["linked"]] = -1
-        linked = (last_trade[:-1] > last_halt) & ~halted[:, None]
-
-        clock = (~halted).cumsum(dtype=np.int32)[:, None]
-        last_move = running_max(-assets["quiet"], np.where(moved, clock, _NEVER))
-        quiet = clock - 1 - last_move[:-1]
-        valid = linked & (quiet <= self._rules.silence)
-        seen = running_max(-assets["absent"], np.where(traded, clock, _NEVER))
-        divisor = catch_up(clock - 1 - seen[:-1], traded, valid)
-
-        assets["absent"] = np.minimum(clock[-1] - seen[-1], -_NEVER).astype(np.int64)
-        assets["price"] = price[-1].copy()
-        assets["linked"] = last_trade[-1] > last_halt[-1]
-        assets["quiet"] = np.minimum(clock[-1] - last_move[-1], -_NEVER).astype(np.int64)
-        if halted.any():
-            # What comes before a venue's first trade is no halt.
-            self.notes["halted bars"] += int(np.isfinite(price[1:][halted]).any(axis=1).sum())
-        dropped = moved & linked & ~valid
-        self.notes["returns dropped after a silence"] += int(np.count_nonzero(dropped))
-        listing = moved & (quiet > self._lapse(bars.interval))
-        return np.where(valid, price[1:] - price[:-1], 0.0), valid, listing, kinds, divisor
-
-    def _scale(
-        self, bars: Bars, returns: Floats, valid: Flags, listing: Flags, divisor: Floats
-    ) -> list[Rows]:
+    def _scale(self, bars: Bars, returns: Returns) -> list[Rows]:
+        """The rows of whole rounds, cut wherever the set of assets changes."""
         length = self._rules.round
-        shape: tuple[int, ...] = (-1, length // bars.interval, len(bars.symbols))
-        returns, divisor = returns.reshape(shape), divisor.reshape(shape)
-        valid, listing = valid.reshape(shape), listing.reshape(shape)
-        times = np.arange(bars.start, bars.end, bars.interval).reshape(shape[:2])
-        scale, present = self._deviations(bars.interval, times, returns, valid, listing)
+        times = np.arange(bars.start, bars.end, bars.interval).reshape(-1, length // bars.interval)
+        scale, present = self._scales.deviations(returns, times, self._rules, bars.interval)
+        shape = (*times.shape, -1)
+        unscaled, valid = returns.values.reshape(shape), returns.valid.reshape(shape)
+        divisor = returns.catch_up.reshape(shape)
 
         changes = (present[1:] != present[:-1]).any(axis=1).nonzero()[0] + 1
         results = []
@@ -294,7 +207,7 @@ class RowMaker:
                 self.notes["rounds of warm-up"] += int(kept.any(axis=1).sum())
                 results.append(Rows.idle(start, end))
                 continue
-            raw = returns[first:last].take(columns, axis=2)
+            raw = unscaled[first:last].take(columns, axis=2)
             values = raw / scale[first:last, None, columns]
             symbols = tuple(compress(bars.symbols, present[first].tolist()))
             market = raw.sum(axis=2)[kept] / len(columns)
@@ -312,42 +225,3 @@ class RowMaker:
             move = round(math.expm1(min(raw[number, bar, asset], 100)), 6)
             self._outliers.append((int(closes[number, bar]), symbols[asset], move))
         return values.clip(-limit, limit)
-
-    def _deviations(
-        self, interval: int, times: Ints, returns: Floats, valid: Flags, listing: Flags
-    ) -> tuple[Floats, Flags]:
-        """For each round and asset: its deviation before the round, and whether it takes part."""
-        decay, counts = self._decay(interval), valid.sum(axis=1)
-        busy = np.asarray(counts.any(axis=1)).tolist()
-        added = np.array([np.square(returns).sum(axis=1), counts]).swapaxes(0, 1)
-        before, listed = np.empty(added.shape), np.empty(counts.shape, np.int64)
-        sums = np.array([self._assets["squares"], self._assets["weight"]])
-        listed[:] = since = self._assets["listed"]
-        for i, has_listing in enumerate(np.asarray(listing.any(axis=(1, 2))).tolist()):
-            if has_listing:
-                new = listing[i].any(axis=0)
-                sums[:, new] = 0.0
-                listed[i:] = since = np.where(new, times[i, listing[i].argmax(axis=0)], since)
-            before[i] = sums
-            if (added[i, 0] > sums[0]).any():
-                added[i, 0] = np.minimum(added[i, 0], _most_squares(sums, counts[i]))
-                if self._rules.bounded:
-                    added[i, 0] = np.minimum(added[i, 0], outliers.most_squares(added[i, 0]))
-            if busy[i]:
-                self._empty = 0
-            if busy[i] or self._ageing(1):
-                sums = sums * decay + added[i]
-        self._assets.update(squares=sums[0], weight=sums[1], listed=since)
-
-        squares, weight = before[:, 0], before[:, 1]
-        warm = times[:, :1] - listed >= self._warmup(interval)
-        present = warm & (counts > 0) & (weight >= _MIN_RETURNS) & (squares > 0)
-        return np.sqrt(squares / np.maximum(weight, _MIN_RETURNS)), present
-
-
-def _most_squares(sums: Floats, counts: Ints) -> Floats:
-    """What a round may add to each scale. One 99% fall would otherwise mute an asset for months."""
-    squares, weight = sums
-    known = (weight >= _MIN_RETURNS) & (squares > 0)
-    share = _LOUDEST_ROUND * counts / np.maximum(weight, _MIN_RETURNS)
-    return np.where(known, squares * np.maximum(share, 1), np.inf)

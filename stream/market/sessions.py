@@ -22,7 +22,7 @@ _LATE = 15 * MINUTE
 
 _SLOT = 5 * MINUTE
 _OPENING = DAY // _SLOT
-"""The kind of a return that spans a closure. The kinds below it are times of day."""
+"""The slot of a return that spans a closure. The slots below it are times of day."""
 _DECAY = 0.5 ** (1 / 20)
 _LOUDEST_SESSION = 9
 """One session counts for at most this many usual ones, so that a crash does not hide the next."""
@@ -56,14 +56,14 @@ class Calendar:
     def follow(self, times: Ints, interval: int) -> tuple[Flags, Ints, Ints]:
         """Take the open times of the next bars with a trade.
 
-        Returns for each whether a halt came before it, its kind, and when its session opened.
-        The kind is -1 unless the bars are intraday and the venue had a long gap in the last week.
+        Returns for each whether a halt came before it, its slot, and when its session opened.
+        The slot is -1 unless the bars are intraday and the venue had a long gap in the last week.
         The opening is negative until the market is known to close.
         """
         halts = np.zeros(len(times), bool)
-        kinds, sessions = np.full(len(times), -1), np.full(len(times), -1)
+        slots, sessions = np.full(len(times), -1), np.full(len(times), -1)
         if not len(times):
-            return halts, kinds, sessions
+            return halts, slots, sessions
         gaps = np.diff(times, prepend=times[0] if self.last is None else self.last) - interval
         self.last = int(times[-1])
         longest = _LONGEST_DAILY_CLOSURE if interval >= DAY else _LONGEST_CLOSURE
@@ -78,11 +78,11 @@ class Calendar:
                 halts[first] = False
             if self.opened is not None and interval < DAY:
                 part = times[first:last]
-                slots = (part - self.shift) % DAY // _SLOT
-                slots[part == self.opened] = _OPENING
-                kinds[first:last] = np.where(part - self.opened < _WEEK, slots, -1)
+                slot = (part - self.shift) % DAY // _SLOT
+                slot[part == self.opened] = _OPENING
+                slots[first:last] = np.where(part - self.opened < _WEEK, slot, -1)
                 sessions[first:last] = abs(self.opened) if closes else -1 - abs(self.opened)
-        return halts, kinds, sessions
+        return halts, slots, sessions
 
     def _reopen(self, time: int, gap: int, interval: int) -> None:
         before, self.opened = self.opened, time
@@ -99,26 +99,26 @@ class Calendar:
         self.habit = min(self.habit + 1, 4 * _HABIT) if in_step else max(self.habit - 1, 1)
 
 
-class Rhythm:
+class Seasonality:
     """How large rows usually are at the opening and at each time of day, in earlier sessions."""
 
     def __init__(self) -> None:
         self._session = 0
-        # By kind: the sum of rows' mean squares, and their count.
+        # By slot: the sum of rows' mean squares, and their count.
         self._earlier, self._today = np.zeros((2, 2, _OPENING + 1))
 
-    def level(self, values: Floats, kinds: Ints, sessions: Ints) -> None:
-        """Shrink, in place, the rows of a kind that is usually large. None is enlarged."""
-        rows = (kinds >= 0).nonzero()[0]
+    def adjust(self, values: Floats, slots: Ints, sessions: Ints) -> None:
+        """Shrink, in place, the rows of a slot that is usually large. None is enlarged."""
+        rows = (slots >= 0).nonzero()[0]
         if not len(rows):
             return
         for part in np.split(rows, np.diff(sessions[rows]).nonzero()[0] + 1):
             if (session := int(sessions[part[0]])) != self._session:
                 self._begin(session)
-            np.add.at(self._today[0], kinds[part], np.square(values[part]).mean(axis=1))
-            np.add.at(self._today[1], kinds[part], 1.0)
+            np.add.at(self._today[0], slots[part], np.square(values[part]).mean(axis=1))
+            np.add.at(self._today[1], slots[part], 1.0)
             if session >= 0:
-                values[part] /= np.sqrt(self._usual()[kinds[part], None])
+                values[part] /= np.sqrt(self._usual()[slots[part], None])
 
     def snapshot(self) -> State:
         return {"session": self._session, "sums": np.array([self._earlier, self._today])}

@@ -86,9 +86,9 @@ class Episodes:
         return [event]
 
     def _event(
-        self, time: int, level: str, seen: dict[str, Notice], trading: Collection[str]
+        self, time: int, level: str, notices: dict[str, Notice], trading: Collection[str]
     ) -> Event:
-        deepest_first = sorted(seen.values(), key=lambda notice: (-notice.fall, notice.venue))
+        deepest_first = sorted(notices.values(), key=lambda notice: (-notice.fall, notice.venue))
         lead, last = deepest_first[0], self.latest
         self.latest = {
             "version": _VERSION,
@@ -98,8 +98,8 @@ class Episodes:
             "level": level,
             "fall": lead.fall,
             "since": format_time(lead.since),
-            "venues": sorted(seen),
-            "of": len({*trading, *seen}),
+            "venues": sorted(notices),
+            "of": len({*trading, *notices}),
             "breadth": lead.breadth,
             "worst": next((notice.worst for notice in deepest_first if notice.worst), {}),
         }

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stream.arrays import Floats, Ints, State
 from stream.market.bars import Bars
-from stream.market.rows import positions
+from stream.market.columns import positions, spread
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.times import HOUR
 
@@ -22,7 +22,7 @@ def window_bars(interval: int) -> int:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Path:
-    """The market over consecutive trading bars. The first `window` of them were seen before."""
+    """The market over consecutive trading bars. The first `window` of them are earlier bars."""
 
     symbols: tuple[str, ...]
     window: int
@@ -66,7 +66,7 @@ class Market:
         tail = self._over(bars.symbols, window_bars(bars.interval), int(times[0]))
         close = np.log(bars.close[trading])
         if tail.symbols != bars.symbols:
-            close = _columns(close, positions(tail.symbols, bars.symbols), np.nan)
+            close = spread(close, positions(tail.symbols, bars.symbols), np.nan)
 
         number = np.arange(1, len(close) + 1)[:, None]
         last = np.vstack([-tail.last_trade, np.where(np.isnan(close), -(2**62), number)])
@@ -102,12 +102,8 @@ class Market:
             return tail
         merged = tuple(sorted(everyone if len(everyone) <= MAX_ASSETS else symbols))
         old = positions(merged, tail.symbols)
-        prices, quiet = _columns(tail.prices, old, np.nan), _columns(tail.last_trade, old, 0)
+        prices, quiet = spread(tail.prices, old, np.nan), spread(tail.last_trade, old, 0)
         return Path(merged, tail.window, tail.times, tail.level, prices, quiet)
-
-
-def _columns(values: np.ndarray, source: Ints, missing: float) -> np.ndarray:
-    return np.where(source >= 0, values[..., source], missing)
 
 
 def _medians(returns: Floats) -> Floats:
