@@ -1,0 +1,186 @@
+"""Saving and loading typed state, from its annotations.
+
+A class's state is what it annotates in its body. `save` turns that into what a checkpoint holds,
+under the attributes' names less any leading underscore, and `load` puts it back.
+
+>>> class Mean:
+...     _total: float
+...     def __init__(self, step: float) -> None:
+...         self._step, self._total = step, 0.0
+>>> mean = Mean(step=0.1)
+>>> load(mean, {"total": 2.5})
+>>> save(mean)
+{'total': 2.5}
+
+Dataclasses and named tuples are values, and are built anew. Any other object has settings that
+are not saved, so its owner builds it and it is loaded in place; its `after_load` method, if it has
+one, is then called. What a checkpoint lacks keeps its first value, so a new field needs no
+migration. What it has and the class lacks is an error, so a renamed field is not silently lost.
+"""
+
+import math
+from array import array
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    TypeAlias,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+import numpy as np
+
+from stream.arrays import State
+
+T = TypeVar("T")
+
+Unsaved: TypeAlias = Annotated[T, "unsaved"]
+"""Marks a field that a restart forgets. In a dataclass it needs a default."""
+
+
+@dataclass(frozen=True, slots=True)
+class SavedAs:
+    """In `Annotated[kind, SavedAs(...)]`: a field's own form, such as a smaller one."""
+
+    save: Callable[[Any], Any]
+    load: Callable[[Any], Any]
+
+
+def save(owner: object) -> State:
+    """A copy of `owner`'s state, which shares nothing with it."""
+    kind: type = type(owner)
+    return {key: _save(getattr(owner, name), hint) for key, (name, hint) in _fields(kind).items()}
+
+
+def load(owner: object, state: State) -> None:
+    """Give `owner` a copy of the state that `save` took from an object of the same settings."""
+    for name, value in _load_fields(type(owner), state, owner).items():
+        setattr(owner, name, value)
+    if after_load := getattr(owner, "after_load", None):
+        after_load()
+
+
+@cache
+def _fields(kind: type) -> dict[str, tuple[str, Any]]:
+    """The attribute and the annotation behind each key of a class's state."""
+    hints = get_type_hints(kind, include_extras=True)
+    names = [field.name for field in fields(kind) if field.init] if is_dataclass(kind) else hints
+    if not hints:
+        raise TypeError(f"{kind.__name__} annotates no state")
+    return {
+        name.lstrip("_"): (name, hints[name])
+        for name in names
+        if get_origin(hints[name]) is not ClassVar and "unsaved" not in _marks(hints[name])
+    }
+
+
+def _load_fields(kind: type, state: State, owner: object) -> dict[str, Any]:
+    known = _fields(kind)
+    if unknown := state.keys() - known.keys():
+        raise ValueError(f"{kind.__name__} has no state called {', '.join(sorted(unknown))}")
+    return {
+        name: _load(state[key], hint, getattr(owner, name, None))
+        for key, (name, hint) in known.items()
+        if key in state
+    }
+
+
+def _save(value: Any, hint: Any) -> Any:
+    kind, args = get_origin(hint) or hint, get_args(hint)
+    if value is None:
+        return None
+    if kind is Annotated:
+        return form.save(value) if (form := _form(hint)) else _save(value, args[0])
+    if kind in (Union, UnionType):
+        options = _options(hint)
+        if len(options) == 1:
+            return _save(value, *options.values())
+        name = next(base.__name__ for base in type(value).__mro__ if base.__name__ in options)
+        return [name, _save(value, options[name])]
+    if kind is float:
+        return float(value) if math.isfinite(value) else str(value)  # JSON has no infinity
+    if kind in (int, bool, str):
+        return kind(value)
+    if kind in (Any, Literal):
+        return deepcopy(value)
+    if isinstance(value, np.ndarray | array):
+        return np.array(value, order="C")
+    if _is_value(kind):
+        return save(value)
+    if isinstance(value, Mapping):
+        keys, values = (*args, int)[:2]
+        pairs = [[_save(key, keys), _save(item, values)] for key, item in value.items()]
+        return dict(pairs) if keys is str else pairs
+    if isinstance(value, list | tuple | deque | set | frozenset):
+        items = sorted(value) if isinstance(value, set | frozenset) else value
+        return list(map(_save, items, _item_hints(hint, len(items))))
+    return save(value)
+
+
+def _load(saved: Any, hint: Any, current: Any = None) -> Any:
+    """`current` is the value that is being replaced, if there is one."""
+    kind, args = get_origin(hint) or hint, get_args(hint)
+    if saved is None:
+        return None
+    if kind is Annotated:
+        return form.load(saved) if (form := _form(hint)) else _load(saved, args[0], current)
+    if kind in (Union, UnionType):
+        options = _options(hint)
+        name, saved = (*options, saved) if len(options) == 1 else saved
+        return _load(saved, options[name], current)
+    if kind in (float, int, bool, str):
+        return kind(saved)
+    if kind in (Any, Literal):
+        return deepcopy(saved)
+    if kind is np.ndarray:
+        return np.array(saved, order="C")
+    if kind is array:
+        return array(current.typecode, saved)
+    if _is_value(kind):
+        return kind(**_load_fields(kind, saved, current))
+    if issubclass(kind, Mapping):
+        keys, values = (*args, int)[:2]
+        pairs = saved.items() if keys is str else saved
+        mapping = {_load(key, keys): _load(item, values) for key, item in pairs}
+        return Counter(mapping) if kind is Counter else mapping
+    if kind in (list, tuple, deque, set, frozenset):
+        items = map(_load, saved, _item_hints(hint, len(saved)))
+        return deque(items, getattr(current, "maxlen", None)) if kind is deque else kind(items)
+    if current is None:
+        raise TypeError(f"a {kind.__name__} must be built before its state is loaded")
+    load(current, saved)
+    return current
+
+
+def _is_value(kind: Any) -> bool:
+    return is_dataclass(kind) or hasattr(kind, "_fields")
+
+
+def _marks(hint: Any) -> tuple[Any, ...]:
+    return getattr(hint, "__metadata__", ())
+
+
+def _form(hint: Any) -> SavedAs | None:
+    return next((mark for mark in _marks(hint) if isinstance(mark, SavedAs)), None)
+
+
+def _options(union: Any) -> dict[str, Any]:
+    """A union's members other than None. Of several, the name is saved beside the value."""
+    members = (member for member in get_args(union) if member is not NoneType)
+    return {(get_origin(member) or member).__name__: member for member in members}
+
+
+def _item_hints(hint: Any, count: int) -> tuple[Any, ...]:
+    args = get_args(hint)
+    return args if get_origin(hint) is tuple and ... not in args else (args[0],) * count
