@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -34,10 +33,10 @@ class Returns:
 class LastPrices:
     """What earlier bars left of each asset. Halted bars are not counted."""
 
-    price: Floats = field(default_factory=partial(np.zeros, 0))  # a logarithm
-    linked: Flags = field(default_factory=partial(np.zeros, 0, bool))  # traded since the last halt
-    quiet: Ints = field(default_factory=partial(np.zeros, 0, np.int64))  # bars since it moved
-    absent: Ints = field(default_factory=partial(np.zeros, 0, np.int64))  # bars since it traded
+    price: Floats = field(default_factory=lambda: np.zeros(0))  # a logarithm
+    linked: Flags = field(default_factory=lambda: np.zeros(0, bool))  # traded since the last halt
+    quiet: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # bars since it moved
+    absent: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # bars since it traded
 
     def reindex(self, source: Ints) -> None:
         """Take each asset from its column in `source`, where -1 is a newcomer."""

@@ -1,7 +1,6 @@
 """Each asset's scale: the exponentially weighted deviation of its returns before the round."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -21,9 +20,9 @@ _LOUDEST_ROUND = 100
 class Scales:
     """For each asset: discounted sums of its squared returns and of their count."""
 
-    squares: Floats = field(default_factory=partial(np.zeros, 0))
-    weight: Floats = field(default_factory=partial(np.zeros, 0))
-    listed: Ints = field(default_factory=partial(np.zeros, 0, np.int64))  # when its warm-up began
+    squares: Floats = field(default_factory=lambda: np.zeros(0))
+    weight: Floats = field(default_factory=lambda: np.zeros(0))
+    listed: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # when its warm-up began
     empty: int = 0  # rounds since the venue's last return
 
     def reindex(self, source: Ints) -> None:
