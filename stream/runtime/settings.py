@@ -96,7 +96,7 @@ class Model:
 
     @property
     def selloff_rules(self) -> SelloffRules:
-        return SelloffRules(self.fall, self.fall_deviations)
+        return SelloffRules(self.fall, self.fall_deviations, self.is_market)
 
     @property
     def is_market(self) -> bool:

@@ -27,6 +27,8 @@ class SelloffRules:
 
     fall: float = 0.04
     deviations: float = 6.0
+    is_market: bool = True
+    """Readings that are not prices cannot sell off."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +80,7 @@ class SelloffDetector:
         self._deepest: Notice | None = None
 
     def push(self, bars: Bars) -> list[Notice]:
-        if (path := self._market.push(bars)) is None:
+        if not self._rules.is_market or (path := self._market.push(bars)) is None:
             return []
         usual = self._usual.push(path.moves.tolist(), path.window, bars.interval)
         spell = max(QUIET_SPELL // bars.interval, _MIN_QUIET_BARS)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from stream.runtime.errors import MessageError
 from stream.runtime.options import percentage
+from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.signals.episodes import Episodes
 from stream.signals.selloff import LEVELS, Notice, SelloffDetector, SelloffRules
@@ -97,6 +98,12 @@ def test_batching_and_restarts_change_no_notice(cuts, interval):
         told += detector.push(piece)
         state = detector.snapshot()
     assert told == notices(bars) != []
+
+
+def test_levels_never_sell_off():
+    fallen = shocked(walk(5, 200), 100, 0.5)
+    assert notices(fallen, Model().selloff_rules)
+    assert not notices(fallen, Model(values="levels").selloff_rules)
 
 
 def test_a_fall_that_one_of_three_venues_sees_stays_a_warning():
