@@ -2,9 +2,10 @@
 
 import time
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import SECOND, parse_time
 
@@ -16,6 +17,7 @@ DOUBTFUL = 0.25
 _LEVELS = {"over": 0, "warning": 1, "critical": 2}
 _FAR = 10.0
 _TELLING_ROWS = 10
+_NOTIFIER_SECONDS = 60.0
 
 HELP = {
     # The market. A name that ends in `_total` is a counter; the others are gauges.
@@ -30,6 +32,18 @@ HELP = {
     "stress": "The instant first spike over its trailing median.",
     "stress_threshold": "Stress above this raises the alarm.",
     "alarm": "1 if the latest round raised the alarm.",
+    "fragility": "Share of slow variance in the top fifth of the eigenvalues.",
+    "fragility_shift": "Fragility's short mean less its long mean, in standard deviations.",
+    "turbulence": "How unusual the latest round was under the model before it; 1 is ordinary.",
+    "correlation_surprise": "Turbulence over what it would be with correlations ignored.",
+    "market_return": "The equal-weighted market's log return in the latest round.",
+    "value_at_risk": "The 99% value at risk over the next horizon, as a positive fraction.",
+    "expected_shortfall": "The mean loss beyond the value at risk, as a positive fraction.",
+    "horizon_return": "The market's log return over the horizon that has just ended.",
+    "breach": "1 if the horizon that has just ended lost more than its value at risk.",
+    "horizon_seconds": "How far ahead the value at risk looks.",
+    "forecasts_total": "Forecasts of the value at risk whose horizon has ended.",
+    "breaches_total": "Horizons that lost more than their value at risk.",
     "assets": "Assets present in the latest round.",
     "venues": "Venues that took part in the latest round.",
     "venue_spike": "A venue's own debiased spike in the latest round.",
@@ -63,6 +77,13 @@ HELP = {
     "latency_seconds": "Time from the broker taking the latest input to its result being stored.",
     "staleness_seconds": "Time since a venue was heard from or, with no venue, the last estimate.",
     "checkpoint_age_seconds": "Time since all of the state was last known to be in a checkpoint.",
+    "held_batches": "Batches that wait for an earlier one, or for the rest of their symbols.",
+    "venue_set_aside": "1 if a venue's bars cannot be read, and the others go on without it.",
+    "waiting_for_venue": "1 if the oldest open round is waiting for this venue.",
+    "venue_closed": "1 if a venue is silent as it has been before at this time of day.",
+    "publishing": "1 for each venue that a producer publishes.",
+    "finished": "1 if every venue's source has ended.",
+    "exits_when_done": "1 if the aggregator of a replay will exit by itself.",
     "aggregator_leading": "1 if this aggregator writes the estimates, 0 if it stands by.",
     "broker_up": "0 during a broker outage.",
     "broker_errors_total": "Attempts that failed because a broker was unavailable.",
@@ -80,10 +101,16 @@ _PER_ROUND = {
     "noise": "noise_variance",
     "absorption_ratio": "absorption_ratio",
     "shift": "absorption_shift",
-    "stress": "stress",
-    "alarm": "alarm",
-    "assets": "assets",
+} | {
+    key: key
+    for key in (
+        *("stress", "alarm", "assets", "fragility", "fragility_shift", "turbulence"),
+        *("correlation_surprise", "market_return", "value_at_risk", "expected_shortfall"),
+        *("horizon_return", "breach"),
+    )
 }
+_OF_THE_RUN = ("rounds", "alarms", "selloffs", "forecasts", "breaches")
+_OF_MARKETS = ("selloff", "forecasts", "breaches", "horizon")
 _RENAMED = {
     "late": "late_messages_total",
     "duplicates": "duplicate_messages_total",
@@ -109,7 +136,7 @@ def estimate_samples(record: Mapping[str, Any]) -> Iterator[Sample]:
     for key, name in _PER_SPIKE.items():
         yield from _ranked(name, {}, record[key])
     for key, name in _PER_ROUND.items():
-        if record[key] is not None:
+        if record.get(key) is not None:
             yield Sample(name, {}, float(record[key]))
     yield Sample("venues", {}, len(record["venues"]))
     for venue, trust in venue_trust(record).items():
@@ -161,9 +188,25 @@ def selloff_samples(event: Mapping[str, Any] | None) -> Iterator[Sample]:
         yield Sample("selloff_worst_return", {"asset": asset}, float(change))
 
 
-def setting_samples(round_length: int, threshold: float) -> Iterator[Sample]:
+def setting_samples(round_length: int, threshold: float, horizon: int = 0) -> Iterator[Sample]:
     yield Sample("round_length_seconds", {}, round_length / SECOND)
     yield Sample("stress_threshold", {}, threshold)
+    if horizon:
+        yield Sample("horizon_seconds", {}, horizon / SECOND)
+
+
+def process_samples(model: Model, roles: Sequence[Telemetry]) -> list[Sample]:
+    """All that a process with these roles serves."""
+    samples = [sample for telemetry in roles for sample in role_samples(telemetry)]
+    if any(telemetry.role == "aggregator" for telemetry in roles):
+        horizon = model.horizon_rounds * model.round
+        samples += setting_samples(model.round, model.alarm_above, horizon)
+    return [sample for sample in samples if model.is_market or not needs_a_market(sample.name)]
+
+
+def needs_a_market(name: str) -> bool:
+    """Whether a metric that any run could give, if only as 0, means nothing for levels."""
+    return name.startswith(_OF_MARKETS)
 
 
 def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
@@ -176,12 +219,16 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
     yield Sample("broker_up", role, not telemetry.outage)
     yield Sample("healthy", role, not telemetry.trouble())
     for (name, venue), count in dict(telemetry.counts).items():
-        of_market = name in ("rounds", "alarms", "selloffs")
-        yield Sample(_RENAMED.get(name, f"{name}_total"), {} if of_market else labels(venue), count)
+        about = {} if name in _OF_THE_RUN else labels(venue)
+        yield Sample(_RENAMED.get(name, f"{name}_total"), about, count)
     for (name, venue), level in dict(telemetry.levels).items():
-        yield Sample(_RENAMED[name], labels(venue), level)
+        yield Sample(_RENAMED.get(name, name), labels(venue), level)
     for (name, venue), moment in dict(telemetry.moments).items():
-        yield Sample(_RENAMED[name], labels(venue), max(0.0, time.time() - moment))
+        age = max(0.0, time.time() - moment)
+        if name == "notifier":  # it runs inside the aggregator, whose /health it must not fail
+            yield Sample("healthy", {"role": name}, age < _NOTIFIER_SECONDS)
+        else:
+            yield Sample(_RENAMED.get(name, name), labels(venue), age)
     for venue, notes in dict(telemetry.notes).items():
         for event, count in dict(notes).items():
             yield Sample("data_events_total", {**labels(venue), "event": event}, count)
