@@ -21,6 +21,8 @@ _MOST_SAMPLES = 720
 
 _LEAST_STRESS_ROUNDS = 5
 _LEAST_SHIFT_ROUNDS = 10
+_USUAL_STRESS_ROUNDS = 168
+"""The median of a few long rounds rises with a crisis that builds over weeks, and hides it."""
 _STRESS_KNOWN_AFTER = 3 * _HOUR
 
 
@@ -48,6 +50,8 @@ class RiskSignals:
     """Turns estimates into `Signals`. Times and windows are milliseconds.
 
     A window too short to hold enough rounds is widened, so the defaults serve daily rounds too.
+    Under `trading_time` only rounds with an estimate count towards a window's length, and the
+    default stress window holds 168 of them at least.
     """
 
     def __init__(
@@ -58,11 +62,14 @@ class RiskSignals:
         stress_window: int = STRESS_WINDOW,
         shift_short: int = SHIFT_SHORT,
         shift_long: int = SHIFT_LONG,
+        trading_time: bool = False,
     ) -> None:
         self._threshold = threshold
-        self._spikes = _Window(stress_window, round_ms, _LEAST_STRESS_ROUNDS)
-        self._short = _Window(shift_short, round_ms, 1)
-        self._long = _Window(shift_long, round_ms, 2 * _LEAST_SHIFT_ROUNDS)
+        if trading_time and stress_window == STRESS_WINDOW:
+            stress_window = max(stress_window, _USUAL_STRESS_ROUNDS * round_ms)
+        self._spikes = _Window(stress_window, round_ms, _LEAST_STRESS_ROUNDS, trading_time)
+        self._short = _Window(shift_short, round_ms, 1, trading_time)
+        self._long = _Window(shift_long, round_ms, 2 * _LEAST_SHIFT_ROUNDS, trading_time)
         self._stress_needs = max(
             self._spikes.samples_in(min(_STRESS_KNOWN_AFTER, stress_window // 2)),
             _LEAST_STRESS_ROUNDS,
@@ -109,9 +116,10 @@ class _Window:
     Keeping those carries the signals over weekends and halts that are longer than the window.
     """
 
-    def __init__(self, length: int, round_ms: int, least: int) -> None:
-        self._length, self._least = length, least
+    def __init__(self, length: int, round_ms: int, least: int, trading_time: bool) -> None:
         self._spacing = round_ms * max(1, -(-length // (round_ms * _MOST_SAMPLES)))
+        self._length = length
+        self._least = max(least, -(-length // self._spacing)) if trading_time else least
         self._times, self._values = array("q"), array("d")
         self._ranked: list[float] = []
         self._sum = self._squares = 0.0

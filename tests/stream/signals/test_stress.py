@@ -59,3 +59,18 @@ def test_short_rounds_do_not_swell_the_checkpoint():
     for i in range(8000):
         signals.update(i * SECOND, estimate(8.0))
     assert len(signals.snapshot()["spikes"]["values"]) <= 720
+
+
+def test_in_trading_time_a_closure_takes_nothing_from_the_windows():
+    rng = np.random.default_rng(0)
+    rounds = [estimate(1 + rng.lognormal(), rng.random()) for _ in range(400)]
+    closing, unbroken = (RiskSignals(HOUR, threshold=5, trading_time=on) for on in (True, False))
+    for i, each in enumerate(rounds):
+        assert closing.update(i // 7 * DAY + i % 7 * HOUR, each) == unbroken.update(i * HOUR, each)
+
+
+def test_a_crisis_that_builds_over_weeks_is_judged_against_the_calm_before_it():
+    signals = RiskSignals(7 * DAY, threshold=10, trading_time=True)
+    for week, spike in enumerate([8.0] * 100 + [24, 40, 40, 70, 50, 200]):
+        found = signals.update(week * 7 * DAY, estimate(spike))
+    assert found.stress == 25
