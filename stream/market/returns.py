@@ -78,7 +78,7 @@ class LastPrices:
 
         if halted.any():
             # What comes before a venue's first trade is no halt.
-            notes["halted bars"] += int(np.isfinite(price[1:][halted]).any(axis=1).sum())
+            notes[halt_note(calendar)] += int(np.isfinite(price[1:][halted]).any(axis=1).sum())
         notes["returns dropped after a silence"] += int(np.count_nonzero(moved & linked & ~valid))
         return Returns(
             values=np.where(valid, price[1:] - price[:-1], 0.0),
@@ -88,6 +88,11 @@ class LastPrices:
             slots=slots,
             sessions=sessions,
         )
+
+
+def halt_note(calendar: Calendar) -> str:
+    """What to call bars without a trade. Only its end tells a closure from a halt."""
+    return "bars with the market closed or halted" if calendar.closes else "halted bars"
 
 
 def _bars_since(happened: Flags, at_start: Ints, clock: np.ndarray) -> tuple[Ints, Ints]:

@@ -17,7 +17,7 @@ from stream.arrays import Flags, Floats, Ints, State
 from stream.market.bars import Bars
 from stream.market.columns import positions as positions
 from stream.market.columns import spread
-from stream.market.returns import LastPrices, Returns
+from stream.market.returns import LastPrices, Returns, halt_note
 from stream.market.rules import MIN_WARMUP_BARS as MIN_WARMUP_BARS
 from stream.market.rules import RowRules as RowRules
 from stream.market.scales import Scales
@@ -163,7 +163,7 @@ class RowMaker:
             if resume > boundary:
                 rows.append(Rows.idle(boundary, resume))
                 self._scales.skip((resume - boundary) // self._rules.round, self._rules, step)
-                self.notes["halted bars"] += (resume - boundary) // step * bool(width)
+                self.notes[halt_note(self._calendar)] += (resume - boundary) // step * bool(width)
             close = np.full(((until - resume) // step, width), np.nan)
             self._open = Bars(held.symbols, resume, step, close)
         return rows

@@ -8,7 +8,8 @@ from stream.arrays import Flags, Floats, Ints
 from stream.market.columns import spread
 from stream.market.returns import Returns
 from stream.market.rules import RowRules
-from stream.runtime.times import DAY
+from stream.market.sessions import OPENING
+from stream.runtime.times import DAY, HOUR
 from stream.signals import outliers
 
 _MIN_RETURNS = 12
@@ -45,11 +46,14 @@ class Scales:
         `times` holds the bars' open times, with a row for each round.
         """
         shape = (*times.shape, -1)
-        listing, counts = returns.listing.reshape(shape), returns.valid.reshape(shape).sum(axis=1)
-        squares = np.square(returns.values).reshape(shape).sum(axis=1)
+        listing, valid = returns.listing.reshape(shape), returns.valid.reshape(shape)
+        # A night's move has a scale of its own. In this one it would shrink the session's rows.
+        counted = valid & ~((returns.slots >= OPENING) & (interval <= HOUR)).reshape(shape)
+        squares = (np.square(returns.values).reshape(shape) * counted).sum(axis=1)
+        counts, has_return = counted.sum(axis=1), valid.any(axis=1)
         added = np.array([squares, counts]).swapaxes(0, 1)
 
-        decay, busy = rules.decay_for(interval), np.asarray(counts.any(axis=1)).tolist()
+        decay, busy = rules.decay_for(interval), np.asarray(has_return.any(axis=1)).tolist()
         before, listed = np.empty(added.shape), np.empty(counts.shape, np.int64)
         sums = np.array([self.squares, self.weight])
         listed[:] = self.listed
@@ -72,7 +76,7 @@ class Scales:
 
         squares, weight = before[:, 0], before[:, 1]
         warm = times[:, :1] - listed >= rules.warmup_for(interval)
-        present = warm & (counts > 0) & (weight >= _MIN_RETURNS) & (squares > 0)
+        present = warm & has_return & (weight >= _MIN_RETURNS) & (squares > 0)
         return np.sqrt(squares / np.maximum(weight, _MIN_RETURNS)), present
 
     def _ageing(self, rounds: int, rules: RowRules) -> int:

@@ -19,10 +19,11 @@ _HABIT = 3
 """A market closes once it has reopened this many times in step."""
 _LATE = 15 * MINUTE
 """How far an opening may be from its usual time of day."""
+_BREAKS_KEPT = 8
 
 _SLOT = 5 * MINUTE
-_OPENING = DAY // _SLOT
-"""The slot of a return that spans a closure. The slots below it are times of day."""
+OPENING, AFTER_BREAK = DAY // _SLOT, DAY // _SLOT + 1
+"""The slots of returns that span a night, and a daily break. Those below are times of day."""
 _DECAY = 0.5 ** (1 / 20)
 _LOUDEST_SESSION = 9
 """One session counts for at most this many usual ones, so that a crash does not hide the next."""
@@ -36,9 +37,15 @@ class Calendar:
     opened: int | None = None  # the first bar after the latest long gap
     habit: int = 0  # rises with each opening in step, and falls with each that is not
     shift: int = 0  # how far the clocks have changed
+    breaks: list[int] = field(default_factory=list)  # when the latest gaps within a day ended
     counts: list[int] = field(default_factory=list)  # assets in each of the latest daily bars
     thin: list[int] = field(default_factory=list)  # last week's days on which few traded
     weekend: int | None = None  # the latest such day that came a week after another
+
+    @property
+    def closes(self) -> bool:
+        """Whether the market is known to close."""
+        return self.habit >= _HABIT
 
     def days_off(self, times: Ints, counts: Ints) -> Flags:
         """The daily bars on which most assets are closed, like shares beside a coin on Sunday."""
@@ -72,17 +79,28 @@ class Calendar:
             gap = int(gaps[first])
             if gap >= _NIGHT:
                 self._reopen(int(times[first]), gap, interval)
-            closes = self.habit >= _HABIT
-            halts[first] = gap > 0 and not (closes and (gap <= _LULL or _NIGHT <= gap <= longest))
+            closes = self.closes
+            is_break = _LULL < gap < _NIGHT and self._resume(int(times[first])) and closes
+            usual = is_break or (closes and (gap <= _LULL or _NIGHT <= gap <= longest))
+            halts[first] = gap > 0 and not usual
             if interval > _WEEK and gap == interval:  # a month is longer than its bar
                 halts[first] = False
             if self.opened is not None and interval < DAY:
                 part = times[first:last]
                 slot = (part - self.shift) % DAY // _SLOT
-                slot[part == self.opened] = _OPENING
+                slot[part == self.opened] = OPENING
+                if is_break:
+                    slot[0] = AFTER_BREAK
                 slots[first:last] = np.where(part - self.opened < _WEEK, slot, -1)
                 sessions[first:last] = abs(self.opened) if closes else -1 - abs(self.opened)
         return halts, slots, sessions
+
+    def _resume(self, time: int) -> bool:
+        """Note the end of a gap within a day. Whether two recent ones ended then, as lunch does."""
+        time -= self.shift
+        alike = sum(abs(_drift(time, earlier)) <= _LATE for earlier in self.breaks)
+        self.breaks = [*self.breaks, time][-_BREAKS_KEPT:]
+        return alike >= 2
 
     def _reopen(self, time: int, gap: int, interval: int) -> None:
         before, self.opened = self.opened, time
@@ -91,12 +109,17 @@ class Calendar:
             return
         in_step = time - gap - before <= _WEEK
         if interval < DAY:
-            drift = (time - before + DAY // 2) % DAY - DAY // 2
+            drift = _drift(time, before)
             if abs(abs(drift) - HOUR) <= _LATE:
                 self.shift += HOUR if drift > 0 else -HOUR
             elif abs(drift) > _LATE:
                 in_step = False
         self.habit = min(self.habit + 1, 4 * _HABIT) if in_step else max(self.habit - 1, 1)
+
+
+def _drift(time: int, earlier: int) -> int:
+    """How much later in its day `time` is than `earlier`, within half a day either way."""
+    return (time - earlier + DAY // 2) % DAY - DAY // 2
 
 
 class Seasonality:
@@ -105,7 +128,7 @@ class Seasonality:
     def __init__(self) -> None:
         self._session = 0
         # By slot: the sum of rows' mean squares, and their count.
-        self._earlier, self._today = np.zeros((2, 2, _OPENING + 1))
+        self._earlier, self._today = np.zeros((2, 2, AFTER_BREAK + 1))
 
     def adjust(self, values: Floats, slots: Ints, sessions: Ints) -> None:
         """Shrink, in place, the rows of a slot that is usually large. None is enlarged."""
@@ -115,10 +138,14 @@ class Seasonality:
         for part in np.split(rows, np.diff(sessions[rows]).nonzero()[0] + 1):
             if (session := int(sessions[part[0]])) != self._session:
                 self._begin(session)
-            np.add.at(self._today[0], slots[part], np.square(values[part]).mean(axis=1))
-            np.add.at(self._today[1], slots[part], 1.0)
+            slot, squares = slots[part], np.square(values[part]).mean(axis=1)
+            np.add.at(self._today[0], slot, squares)
+            np.add.at(self._today[1], slot, 1.0)
             if session >= 0:
-                values[part] /= np.sqrt(self._usual()[slots[part], None])
+                # The first opening has none to be compared with, and is taken for an ordinary one.
+                first = (slot >= OPENING) & (self._earlier[1, slot] == 0)
+                usual = np.where(first, np.maximum(squares, 1), self._usual()[slot])
+                values[part] /= np.sqrt(usual[:, None])
 
     def snapshot(self) -> State:
         return {"session": self._session, "sums": np.array([self._earlier, self._today])}

@@ -5,8 +5,7 @@ from spikewatch.study.prices import CASES, from_prices
 def test_robust_stays_near_the_true_spike_where_the_papers_method_does_not():
     rows = from_prices(Plan(quick=True), range(1)).records()
     error = {(row["case"], row["method"]): row["error"] for row in rows}
-    known_low = ("one thin venue", "a market that closes")  # see docs/accuracy.md
     for case in CASES:
-        assert error[case, "robust"] < (0.2 if case in known_low else 0.1), case
+        assert error[case, "robust"] < (0.2 if case == "one thin venue" else 0.1), case
     for case in ("full and two thin", "one thin venue", "full and a quarter", "one wild asset"):
         assert error[case, "paper"] > 0.2, case

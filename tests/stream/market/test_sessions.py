@@ -26,15 +26,21 @@ def weekdays(coins=0):
     return bars
 
 
-def sessions(clocks_change=99):
-    """Days of 26 bars whose second bar is five times as busy as the rest."""
+def sessions(clocks_change=99, busy=57):
+    """Days of 26 bars from bar 56, of which one is five times as busy as the rest."""
     bars = replace(walk(8, 30 * BARS + 1), interval=15 * MINUTE)
     returns = np.diff(np.log(bars.close), axis=0).reshape(30, BARS, 8)
-    returns[:, 57] *= 5
+    returns[:, busy] *= 5
     close = np.exp(returns.reshape(-1, 8).cumsum(axis=0)).reshape(returns.shape)
     close[:, :56] = close[:, 82:] = np.nan
     close[clocks_change:] = np.roll(close[clocks_change:], -4, axis=1)
     return replace(bars, close=close.reshape(-1, 8))
+
+
+def with_lunch():
+    bars = sessions()
+    bars.close.reshape(30, BARS, 8)[:, 66:72] = np.nan
+    return bars
 
 
 def size(rows, days, bar):
@@ -73,9 +79,35 @@ def test_an_opening_gap_of_8_percent_stands_out():
     assert size(rows_of([bars], HOURLY), [25], 56) > 5
 
 
+def test_nights_do_not_shrink_the_sessions_rows():
+    rows = rows_of([sessions(busy=56)], HOURLY)
+    assert np.mean([size(rows, range(20, 30), bar) for bar in range(57, 82)]) > 0.9
+
+
+def test_the_first_opening_that_is_believed_is_no_burst():
+    rows = rows_of([sessions(busy=56)], HOURLY)
+    first = min(minute // 1440 for minute in rows if minute % 1440 == 56 * 15)
+    assert size(rows, [first], 56) == pytest.approx(1)
+
+
+def test_the_return_over_lunch_is_used_and_is_no_burst():
+    rows = rows_of([with_lunch()], HOURLY)
+    assert 0.6 < size(rows, range(10, 30), 72) < 1.5
+
+
+def test_a_fall_over_lunch_stands_out_and_a_halt_at_another_hour_is_a_halt():
+    bars = with_lunch()
+    bars.close[25 * BARS + 72 :] *= 0.92
+    bars.close[27 * BARS + 60 : 27 * BARS + 64] = np.nan
+    rows = rows_of([bars], HOURLY)
+    assert size(rows, [25], 72) > 5
+    assert (27 * BARS + 64) * 15 not in rows
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("bars", "rules"), [(weekdays(), DAILY), (weekdays(1), DAILY), (sessions(20), HOURLY)]
+    ("bars", "rules"),
+    [(weekdays(), DAILY), (weekdays(1), DAILY), (sessions(20), HOURLY), (with_lunch(), HOURLY)],
 )
 def test_batching_restarts_and_later_bars_change_nothing(bars, rules, seed):
     cuts = np.random.default_rng(seed).integers(1, len(bars.close) - 8, 60).tolist()
