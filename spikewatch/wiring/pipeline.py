@@ -3,7 +3,12 @@
 import signal
 from collections import Counter
 from collections.abc import Callable, Mapping
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, nullcontext
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    AsyncExitStack,
+    nullcontext,
+)
 from dataclasses import replace
 
 from consumers.aggregator.machine import Closing
@@ -32,14 +37,25 @@ GROUPS = (Output, Reporting, Notifying, Model, Publishing, Watching, Connection,
 
 
 class Pipeline:
-    """One run. `sources` says in words where each venue's bars come from."""
+    """One run. `sources` says in words where each venue's bars come from.
 
-    def __init__(self, command: str, config: Config, sources: Mapping[str, str]) -> None:
+    A caller that does not own the process gives a `process`, and replaces what is shown.
+    """
+
+    def __init__(
+        self,
+        command: str,
+        config: Config,
+        sources: Mapping[str, str],
+        process: Process | None = None,
+    ) -> None:
+        self.show_progress: Callable[..., AbstractContextManager[None]] = show_progress
+        self.print_summary: Callable[..., None] = print_summary
         self.on_folder: Callable[[RunFolder, Model], None] = lambda folder, model: None
         """Called once the folder is open, to add files of the command's own."""
         self._name = config[Connection].run or fresh_name(command)
         self._config, self._model = config, config[Model]
-        self._process = Process(config[Connection], config[Watching], None)
+        self._process = process or Process(config[Connection], config[Watching], None)
         self._receivers = config[Notifying].receivers()
         self._facts = {"sources": sources, "synthetic": command == "demo"}
         self._span: tuple[int, int] | None = None
@@ -85,7 +101,7 @@ class Pipeline:
                 from spikewatch.report import write_report
 
                 write_report(folder.path)
-            print_summary(folder.path, cut_short=bool(self._process.signal and self._span))
+            self.print_summary(folder.path, cut_short=bool(self._process.signal and self._span))
         self._process.pass_on_interrupt()
 
     async def _serve(self, run: Run, publisher: Publisher) -> None:
@@ -112,7 +128,7 @@ class Pipeline:
             # Nodes with no checkpoints to write are cut off, or a full queue might hold them.
             computing = nodes.serve() if durable else run.unless_stopped(nodes.serve())
             try:
-                with show_progress(aggregator, run.model, self._span):
+                with self.show_progress(aggregator, run.model, self._span):
                     await together(publisher.serve(), computing, aggregate())
             finally:
                 for venue, notes in (item for role in roles for item in role.notes.items()):
