@@ -40,7 +40,7 @@ class Progress:
         return Outgoing(topics.progress.name, value, self.source.encode())
 
 
-class Lane:
+class Encoder:
     """Turns a source's blocks into messages that follow one another with no gap.
 
     What an earlier start of the producer has published is passed over.

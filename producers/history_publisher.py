@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, aclosing, closing
 
-from producers.encoder import Lane
+from producers.encoder import Encoder
 from producers.publisher import Publisher, Publishing
 from producers.source import History
 from stream.market.bars import Bars
@@ -26,29 +26,31 @@ class HistoryPublisher(Publisher):
     async def _serve(self) -> None:
         async with AsyncExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(2, "reader"))
-            blocks, ahead = {}, {}
-            for lane in self.lanes:
-                reading = self._read(self._histories[lane.name], pool)
-                blocks[lane] = await stack.enter_async_context(aclosing(reading))
+            blocks, next_block = {}, {}
+            for encoder in self.encoders:
+                reading = self._read(self._histories[encoder.name], pool)
+                blocks[encoder] = await stack.enter_async_context(aclosing(reading))
                 if (first := await anext(reading, None)) is None:
-                    raise DataError(f"{lane.name} has no bars; check --start, --end and --symbols")
-                lane.recognise(first)
-                ahead[lane] = first
-            start = min(bars.start for bars in ahead.values())
+                    raise DataError(
+                        f"{encoder.name} has no bars; check --start, --end and --symbols"
+                    )
+                encoder.recognise(first)
+                next_block[encoder] = first
+            start = min(bars.start for bars in next_block.values())
             await self._open(start)
 
-            while ahead:
-                lane = min(ahead, key=lambda lane: lane.cursor)
-                if gap := lane.gap_before(ahead[lane]):
-                    await self._send(lane, gap)
+            while next_block:
+                encoder = min(next_block, key=lambda encoder: encoder.cursor)
+                if gap := encoder.gap_before(next_block[encoder]):
+                    await self._send(encoder, gap)
                     continue
-                await self._pace(lane, ahead[lane], start + self._run.model.warmup)
-                await self._send(lane, ahead.pop(lane))
+                await self._pace(encoder, next_block[encoder], start + self._run.model.warmup)
+                await self._send(encoder, next_block.pop(encoder))
                 self.telemetry.beat()
-                if following := await anext(blocks[lane], None):
-                    ahead[lane] = following
+                if following := await anext(blocks[encoder], None):
+                    next_block[encoder] = following
                 else:
-                    await self._end(lane)
+                    await self._end(encoder)
         # With nothing left to do, the role cannot be stuck.
         self.telemetry.beat(float("inf"))
 
@@ -68,10 +70,10 @@ class HistoryPublisher(Publisher):
             finally:
                 coming.exception()  # a generator cannot be closed while a thread is inside it
 
-    async def _pace(self, lane: Lane, bars: Bars, warm: int) -> None:
+    async def _pace(self, encoder: Encoder, bars: Bars, warm: int) -> None:
         """Wait until `bars` is due. Warm-up, and what was published before, is due at once."""
         speed = self._publishing.speed
-        if speed is None or bars.end <= max(warm, lane.progress.through):
+        if speed is None or bars.end <= max(warm, encoder.progress.through):
             return
         self._origin = event, wall = self._origin or (bars.end, time.monotonic())
         wait = wall + (bars.end - event) / SECOND / speed - time.monotonic()

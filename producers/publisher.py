@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from producers.encoder import Lane, Progress
+from producers.encoder import Encoder, Progress
 from producers.source import Source
 from stream.broker import Outgoing, scan
 from stream.market.bars import Bars
@@ -48,8 +48,8 @@ class Publisher(Service, ABC):
 
     def __init__(self, run: Run, sources: Mapping[str, Source], publishing: Publishing) -> None:
         super().__init__(run, "producer")
-        self.lanes = [Lane(name, run.model, run.topics, publishing.split) for name in sources]
-        self.venues = tuple(venue for lane in self.lanes for venue in lane.venues)
+        self.encoders = [Encoder(name, run.model, run.topics, publishing.split) for name in sources]
+        self.venues = tuple(venue for encoder in self.encoders for venue in encoder.venues)
         self.leg = 0
         self._sources, self._publishing = sources, publishing
         self._saved = time.monotonic()
@@ -66,7 +66,7 @@ class Publisher(Service, ABC):
 
     def _check(self, sources: Mapping[str, Source]) -> None:
         model = self._run.model
-        if self._publishing.split and len(self.lanes) > 1:
+        if self._publishing.split and len(self.encoders) > 1:
             raise SettingsError("--split deals out one source's rows; give it one venue")
         if len(self.venues) > most_venues(model.k):
             raise SettingsError(
@@ -91,61 +91,61 @@ class Publisher(Service, ABC):
         claims = self._run.model.describe(["round"])
         if split := self._publishing.split:
             claims = self._run.model.describe([*settings.SCALING, *settings.SELLOFFS, "seed"])
-        claims |= {f"split of {lane.name}": str(split or "none") for lane in self.lanes}
+        claims |= {f"split of {encoder.name}": str(split or "none") for encoder in self.encoders}
         await agree(broker, topics, claims)
         await broker.create([topics.progress, *map(topics.bars, self.venues)])
-        lanes = {lane.name: lane for lane in self.lanes}
+        encoders = {encoder.name: encoder for encoder in self.encoders}
         async for record in scan(broker, topics.progress.name):
             with suppress(MessageError):
-                if (progress := Progress.decode(record.value)).source in lanes:
-                    lanes[progress.source].progress = progress
-        self.leg = 1 + max(lane.progress.leg for lane in self.lanes)
-        for lane in self.lanes:
-            lane.progress.leg = self.leg
+                if (progress := Progress.decode(record.value)).source in encoders:
+                    encoders[progress.source].progress = progress
+        self.leg = 1 + max(encoder.progress.leg for encoder in self.encoders)
+        for encoder in self.encoders:
+            encoder.progress.leg = self.leg
 
     @abstractmethod
     async def _serve(self) -> None:
-        """Call `_open`, then `_send` for each block, and `_end` for each lane that runs out."""
+        """Call `_open`, then `_send` for each block, and `_end` for each encoder that runs out."""
 
     async def _open(self, start: int) -> None:
         """Tell the nodes, and through them the aggregator, which venues to expect."""
         start -= start % self._run.model.round
         marks = []
-        for lane in self.lanes:
-            lane.cursor = min(start, lane.progress.through or start)
-            source = lane.name if lane.maker else None
+        for encoder in self.encoders:
+            encoder.cursor = min(start, encoder.progress.through or start)
+            source = encoder.name if encoder.maker else None
             marks += [
-                Open(venue, lane.cursor, self.leg, self.replay, self.venues, source)
-                for venue in lane.venues
+                Open(venue, encoder.cursor, self.leg, self.replay, self.venues, source)
+                for venue in encoder.venues
             ]
         await self._publish(self._progress())
         await self._publish_marks(marks)
-        log.info("producer: publishing %s", ", ".join(lane.name for lane in self.lanes))
+        log.info("producer: publishing %s", ", ".join(encoder.name for encoder in self.encoders))
 
-    async def _send(self, lane: Lane, bars: Bars) -> None:
+    async def _send(self, encoder: Encoder, bars: Bars) -> None:
         if bars.end > now() + CLOCK_SKEW:
             raise DataError(
-                f"{lane.name} has bars up to {format_time(bars.end)}, which is in the future; "
+                f"{encoder.name} has bars up to {format_time(bars.end)}, which is in the future; "
                 "check its times and this machine's clock, or stop earlier with --end"
             )
-        messages = lane.messages(bars)
+        messages = encoder.messages(bars)
         await self._publish(messages)
-        lane.published()
-        self.telemetry.counts["messages", lane.name] += len(messages)
-        self.telemetry.mark("activity", lane.name)
-        self._collect_notes(lane)
+        encoder.published()
+        self.telemetry.counts["messages", encoder.name] += len(messages)
+        self.telemetry.mark("activity", encoder.name)
+        self._collect_notes(encoder)
         if time.monotonic() - self._saved > _PROGRESS_SECONDS:
             self._saved = time.monotonic()
             await self._publish(self._progress())
 
-    def _collect_notes(self, lane: Lane) -> None:
-        notes = self._sources[lane.name].notes
-        self.telemetry.notes[lane.name] = notes + lane.maker.notes if lane.maker else notes
+    def _collect_notes(self, encoder: Encoder) -> None:
+        notes = self._sources[encoder.name].notes
+        self.telemetry.notes[encoder.name] = notes + encoder.maker.notes if encoder.maker else notes
 
-    async def _end(self, lane: Lane) -> None:
-        self._collect_notes(lane)
-        through = lane.progress.through
-        await self._publish_marks([End(venue, through, self.leg) for venue in lane.venues])
+    async def _end(self, encoder: Encoder) -> None:
+        self._collect_notes(encoder)
+        through = encoder.progress.through
+        await self._publish_marks([End(venue, through, self.leg) for venue in encoder.venues])
 
     async def _publish_marks(self, marks: Iterable[Open | End]) -> None:
         await self._publish(
@@ -159,4 +159,4 @@ class Publisher(Service, ABC):
         self._broker_answered()
 
     def _progress(self) -> list[Outgoing]:
-        return [lane.progress.message(self._run.topics) for lane in self.lanes]
+        return [encoder.progress.message(self._run.topics) for encoder in self.encoders]

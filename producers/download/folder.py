@@ -11,7 +11,7 @@ from producers.download.mirror import verify
 from stream.arrays import Floats
 
 
-class Shelf:
+class Folder:
     """`read` and `put` work on whole files, so they belong in a thread."""
 
     def __init__(self, root: Path) -> None:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from producers.download.folder import Shelf
+from producers.download.folder import Folder
 from producers.download.klines import DamagedError
 from producers.download.layout import File, Period, archive_symbol, months
 from producers.download.mirror import Mirror
@@ -52,7 +52,7 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
     async with open_session(timeout) as session:
         mirror = Mirror(Client(session, Gate(options.archive_url, pause=timeout)), options)
         if options.market == "um":
-            outcome.symbols = await _in_lots(outcome.symbols, mirror, Shelf(options.out))
+            outcome.symbols = await _in_lots(outcome.symbols, mirror, Folder(options.out))
         if selection.top or not named:
             ranking = Ranking(mirror, options, partial(progress, "ranking"))
             ranked, outcome.ranked_on = await ranking.ranked(start, outcome.symbols)
@@ -61,13 +61,13 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
                 raise SettingsError("every pair is left out; change --exclude, or use --symbols")
         await _Job(mirror, options, outcome, partial(progress, "downloading")).run()
     outcome.received_bytes = mirror.received
-    outcome.in_folder = Shelf(options.out).symbols(options.market)
+    outcome.in_folder = Folder(options.out).symbols(options.market)
     return outcome
 
 
-async def _in_lots(symbols: list[str], mirror: Mirror, shelf: Shelf) -> list[str]:
+async def _in_lots(symbols: list[str], mirror: Mirror, folder: Folder) -> list[str]:
     """The futures' own names, such as 1000PEPEUSDT for PEPEUSDT."""
-    listed = shelf.symbols("um")
+    listed = folder.symbols("um")
     if not set(symbols) <= listed | set(map(without_lot, listed)):
         try:
             listed.update(await mirror.symbols())
@@ -86,7 +86,7 @@ class _Job:
         progress: Callable[[int, int], None],
     ) -> None:
         self._mirror, self._outcome, self._progress = mirror, outcome, progress
-        self._shelf, self._connections = Shelf(options.out), options.connections
+        self._folder, self._connections = Folder(options.out), options.connections
         self._slots = asyncio.Semaphore(options.connections)
         self._work = [
             (File(options.market, symbol, options.bar_length, month), days)
@@ -116,7 +116,7 @@ class _Job:
                 bars[((inside - month.start) // monthly.interval).astype(int)] = True
 
         whole = len(days) * DAY == month.end - month.start
-        if self._shelf.has(monthly) or (whole and not all(map(self._shelf.has, dailies))):
+        if self._folder.has(monthly) or (whole and not all(map(self._folder.has, dailies))):
             await get([monthly])
             await get(daily for daily in dailies if not of(daily).all())
         else:
@@ -134,12 +134,12 @@ class _Job:
         """The times of the bars that the folder has from this file, once it has been asked for."""
         outcome = self._outcome
         async with self._slots:
-            if (times := await asyncio.to_thread(self._shelf.read, file)) is not None:
+            if (times := await asyncio.to_thread(self._folder.read, file)) is not None:
                 outcome.held += 1
                 return times
             try:
                 archive, checksum = await self._mirror.fetch(file)
-                times = await asyncio.to_thread(self._shelf.put, file, archive, checksum)
+                times = await asyncio.to_thread(self._folder.put, file, archive, checksum)
             except NotFoundError:
                 pass
             except DamagedError as error:

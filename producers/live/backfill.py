@@ -16,12 +16,12 @@ from typing import TypeVar
 from producers.http import ThrottledError, UnavailableError, backoff, each
 from producers.live.exchange import Exchange, Market
 from producers.live.options import FeedOptions
-from producers.live.pending import Sheet
+from producers.live.pending import Closes
 
 T = TypeVar("T")
 
 _AT_ONCE = 8
-_STRIKES = 4
+_MOST_FAILURES = 4
 _SMALLEST_PAGE = 100
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ class Requests:
 
 
 class Backfill:
-    """Fills sheets of one venue's pairs."""
+    """Fetches the missing closes of one venue's pairs."""
 
     def __init__(
         self,
@@ -72,14 +72,14 @@ class Backfill:
         """The exchange's time, however long it takes to get."""
         return await self._requests.until_answered(self._exchange.clock)
 
-    async def fill(self, sheet: Sheet) -> None:
-        """Fetch what the sheet lacks. Its bars must all have closed."""
+    async def fill(self, closes: Closes) -> None:
+        """Fetch what is not known yet. The bars must all have closed."""
         columns = range(len(self._markets))
-        windows = {column: [gap] for column in columns if (gap := sheet.lacking(column))}
-        strikes: Counter[int] = Counter()
+        windows = {column: [gap] for column in columns if (gap := closes.lacking(column))}
+        failures: Counter[int] = Counter()
         waits = backoff(self._first_retry)
         while windows:
-            errors = await each(partial(self._fetch, sheet), windows.items(), _AT_ONCE)
+            errors = await each(partial(self._fetch, closes), windows.items(), _AT_ONCE)
             failed = {c: error for c, error in zip(windows, errors, strict=True) if error}
             for column in self._dead & (windows.keys() - failed.keys()):
                 log.warning("%s: %s is back", self._exchange.name, self._markets[column].symbol)
@@ -89,19 +89,21 @@ class Backfill:
             suspects = [column for column in failed if column not in spared]
             if suspects:
                 await asyncio.sleep(next(waits))
-                await self._wait_for_any_pair(sheet, suspects)
-            strikes.update(c for c in suspects if not isinstance(failed[c], ThrottledError))
+                await self._wait_for_any_pair(closes, suspects)
+            failures.update(c for c in suspects if not isinstance(failed[c], ThrottledError))
             for column in suspects:
-                if strikes[column] == _STRIKES:
+                if failures[column] == _MOST_FAILURES:
                     self._give_up(column, failed[column])
-            windows = {column: windows[column] for column in suspects if strikes[column] < _STRIKES}
+            windows = {
+                column: windows[column] for column in suspects if failures[column] < _MOST_FAILURES
+            }
 
     async def _fetch(
-        self, sheet: Sheet, work: tuple[int, list[tuple[int, int]]]
+        self, closes: Closes, work: tuple[int, list[tuple[int, int]]]
     ) -> UnavailableError | None:
         """Use up one pair's windows. After an error, those that are left are still to fetch."""
         column, windows = work
-        market, interval = self._markets[column], sheet.interval
+        market, interval = self._markets[column], closes.interval
         while windows:
             start, end = windows[-1]
             stop = min(end, start + self._exchange.page * interval)
@@ -112,7 +114,7 @@ class Backfill:
             except UnavailableError as error:
                 return error
             candles = [candle for candle in candles if start <= candle[0] < stop]
-            sheet.write(column, candles)
+            closes.write(column, candles)
             rest = [(stop, end)]
             if len(candles) >= _SMALLEST_PAGE:
                 # The exchange's pages may be shorter than it says, and cut at either end.
@@ -121,12 +123,12 @@ class Backfill:
             windows[-1:] = [(a, b) for a, b in rest if a < b]
         return None
 
-    async def _wait_for_any_pair(self, sheet: Sheet, suspects: Sequence[int]) -> None:
+    async def _wait_for_any_pair(self, closes: Closes, suspects: Sequence[int]) -> None:
         likeliest = sorted(
             range(len(self._markets)), key=lambda c: (c in self._dead, c in suspects)
         )
         markets = cycle([self._markets[column] for column in likeliest])
-        last_bar = (sheet.end - sheet.interval, sheet.end, sheet.interval)
+        last_bar = (closes.end - closes.interval, closes.end, closes.interval)
         await self._requests.until_answered(
             lambda: self._exchange.candles(next(markets), *last_bar)
         )

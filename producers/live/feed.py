@@ -19,7 +19,7 @@ from producers.live.backfill import Backfill
 from producers.live.binance import Binance
 from producers.live.exchange import Exchange, Market
 from producers.live.options import FeedOptions
-from producers.live.pending import Sheet, Tape
+from producers.live.pending import Closes, SocketBuffer
 from producers.live.sockets import Sockets
 from stream.arrays import Floats
 from stream.market.bars import Bars
@@ -69,7 +69,7 @@ class LiveFeed:
         self.symbols = tuple(market.symbol for market in markets)
         self._exchange, self._markets, self._options, self._plan = exchange, markets, options, plan
         self._backfill = Backfill(exchange, markets, options, self.notes)
-        self._tape = Tape(self.interval, len(markets))
+        self._buffer = SocketBuffer(self.interval, len(markets))
         self._cursor = _ceil(plan.start, self.interval)
         self._end = _ceil(_NEVER if plan.end is None else plan.end, self.interval)
         self._warming_up = True
@@ -91,7 +91,9 @@ class LiveFeed:
         log.info("%s: fetching %d pairs since %s", self._exchange.name, len(self.symbols), since)
         listening = []
         if isinstance(self._exchange, Binance) and self._end > self._plan.now:
-            sockets = Sockets(self._exchange, self._markets, self._options, self._tape, self.notes)
+            sockets = Sockets(
+                self._exchange, self._markets, self._options, self._buffer, self.notes
+            )
             listening.append(asyncio.create_task(sockets.run()))
         try:
             while self._cursor < self._end:
@@ -100,26 +102,26 @@ class LiveFeed:
             await _cancel(listening)
 
     async def _next(self) -> Bars:
-        self._tape.advance(self._cursor)
-        pushed = asyncio.create_task(self._tape.whole_bars(self._end))
+        self._buffer.advance(self._cursor)
+        pushed = asyncio.create_task(self._buffer.whole_bars(self._end))
         fetched = asyncio.create_task(self._fetch())
         try:
             await asyncio.wait([pushed, fetched], return_when=asyncio.FIRST_COMPLETED)
-            sheet = fetched.result() if fetched.done() else pushed.result()
+            closes = fetched.result() if fetched.done() else pushed.result()
         finally:
             await _cancel([pushed, fetched])
-        self._cursor, self._warming_up = sheet.end, False
-        return Bars(self.symbols, sheet.start, self.interval, sheet.close)
+        self._cursor, self._warming_up = closes.end, False
+        return Bars(self.symbols, closes.start, self.interval, closes.close)
 
-    async def _fetch(self) -> Sheet:
+    async def _fetch(self) -> Closes:
         now, closed = await self._wait_for_close()
         oldest = self._cursor
         if depth := self._exchange.depth:
             oldest = _ceil(now - (depth - _DEPTH_MARGIN) * self.interval, self.interval)
         if oldest <= self._cursor:
             return await self._sweep(self._cursor, closed)
-        if self._warming_up and (sheet := await self._with_coarse_warmup(oldest, closed, now)):
-            return sheet
+        if self._warming_up and (closes := await self._with_coarse_warmup(oldest, closed, now)):
+            return closes
         start = min(oldest, closed)
         self._lose(self._cursor, start, f"it keeps only the last {depth}")
         return await self._sweep(start, closed)
@@ -142,29 +144,29 @@ class LiveFeed:
         settled = (now - settle) // self.interval * self.interval
         return now, min(max(due, settled), most, self._end)
 
-    async def _sweep(self, start: int, end: int) -> Sheet:
+    async def _sweep(self, start: int, end: int) -> Closes:
         began = monotonic()
-        sheet = self._tape.copy(start, end)
-        pushed = sheet.known.sum()
-        await self._backfill.fill(sheet)
+        closes = self._buffer.copy(start, end)
+        pushed = closes.known.sum()
+        await self._backfill.fill(closes)
         self._sweep_time = min(round((monotonic() - began) * SECOND), 5 * MINUTE)
-        if end > start and not sheet.known[-1].any():
-            await self._wait_for_last_bar(sheet)
+        if end > start and not closes.known[-1].any():
+            await self._wait_for_last_bar(closes)
         if isinstance(self._exchange, Binance) and not self._warming_up:
-            self.notes["missed bars made up over REST"] += int(sheet.known.sum() - pushed)
-        return sheet
+            self.notes["missed bars made up over REST"] += int(closes.known.sum() - pushed)
+        return closes
 
-    async def _wait_for_last_bar(self, sheet: Sheet) -> None:
+    async def _wait_for_last_bar(self, closes: Closes) -> None:
         """No pair has the last bar. That is a halt, or else the REST API is running behind."""
-        name, bar = self._exchange.name, format_time(sheet.end - self.interval)
+        name, bar = self._exchange.name, format_time(closes.end - self.interval)
         began, poll = monotonic(), self._options.poll / SECOND
         for _ in range(_LAG_POLLS):
             await asyncio.sleep(poll)
-            await self._backfill.fill(sheet)
+            await self._backfill.fill(closes)
             waited = monotonic() - began
-            if sheet.known[-1].any():
+            if closes.known[-1].any():
                 # The pairs that were asked first may have been asked just too soon.
-                await self._backfill.fill(sheet)
+                await self._backfill.fill(closes)
                 log.warning("%s: the bar of %s came %.0f s late over REST", name, bar, waited)
                 self.notes["bars that REST served late"] += 1
                 return
@@ -178,7 +180,7 @@ class LiveFeed:
         )
         self.notes["waits for a bar that no pair had"] += 1
 
-    async def _with_coarse_warmup(self, oldest: int, end: int, now: int) -> Sheet | None:
+    async def _with_coarse_warmup(self, oldest: int, end: int, now: int) -> Closes | None:
         """Make up a warm-up from longer bars, of which a short history reaches further back.
 
         Each close is held until the next, so squared returns add up to the same variance. That
@@ -196,11 +198,11 @@ class LiveFeed:
         if self._plan.start_given and start - self._cursor >= coarse:
             self._lose(self._cursor, start, f"it keeps only the last {self._exchange.depth}")
         fine = await self._sweep(joint, end)
-        outline = Sheet(start, joint, coarse, len(self.symbols))
+        outline = Closes(start, joint, coarse, len(self.symbols))
         await self._backfill.fill(outline)
-        sheet = Sheet(start, end, self.interval, len(self.symbols))
-        sheet.close = np.vstack([_held(outline.close, repeats), fine.close])
-        return sheet
+        closes = Closes(start, end, self.interval, len(self.symbols))
+        closes.close = np.vstack([_held(outline.close, repeats), fine.close])
+        return closes
 
     def _lose(self, start: int, end: int, why: str) -> None:
         times = format_time(start), format_time(end)

@@ -11,7 +11,7 @@ from stream.arrays import Flags, Floats
 _MAX_PUSHED_BARS = 10_000
 
 
-class Sheet:
+class Closes:
     """The bars from `start` to `end`. NaN and `known` means that the exchange saw no trade."""
 
     def __init__(self, start: int, end: int, interval: int, width: int) -> None:
@@ -39,12 +39,12 @@ class Sheet:
         return self.start + first * self.interval, self.start + last * self.interval
 
 
-class Tape:
+class SocketBuffer:
     """The closed bars that sockets have pushed, in any order, until the feed has used them."""
 
     def __init__(self, interval: int, width: int) -> None:
         self._interval, self._width = interval, width
-        self._bars: dict[int, Sheet] = {}
+        self._bars: dict[int, Closes] = {}
         self._cursor = 0
         self._filled = asyncio.Event()
 
@@ -56,7 +56,7 @@ class Tape:
         if opens not in self._bars:
             if len(self._bars) >= _MAX_PUSHED_BARS:
                 del self._bars[max(self._bars)]
-            self._bars[opens] = Sheet(opens, opens + self._interval, self._interval, self._width)
+            self._bars[opens] = Closes(opens, opens + self._interval, self._interval, self._width)
         new = self._bars[opens].write(column, [candle]) > 0
         if self._whole(self._cursor):
             self._filled.set()
@@ -67,7 +67,7 @@ class Tape:
         self._cursor = cursor
         self._bars = {opens: bar for opens, bar in self._bars.items() if opens >= cursor}
 
-    async def whole_bars(self, limit: int) -> Sheet:
+    async def whole_bars(self, limit: int) -> Closes:
         """Wait for the next bar of every pair. Take it and the whole ones after it, to `limit`."""
         while not self._whole(self._cursor):
             self._filled.clear()
@@ -77,14 +77,14 @@ class Tape:
             end += self._interval
         return self.copy(self._cursor, end)
 
-    def copy(self, start: int, end: int) -> Sheet:
+    def copy(self, start: int, end: int) -> Closes:
         """What is known so far of a stretch."""
-        sheet = Sheet(start, end, self._interval, self._width)
+        closes = Closes(start, end, self._interval, self._width)
         for opens, bar in self._bars.items():
             if start <= opens < end:
                 row = (opens - start) // self._interval
-                sheet.close[row], sheet.known[row] = bar.close[0], bar.known[0]
-        return sheet
+                closes.close[row], closes.known[row] = bar.close[0], bar.known[0]
+        return closes
 
     def _whole(self, opens: int) -> bool:
         return opens in self._bars and bool(self._bars[opens].known.all())

@@ -12,7 +12,7 @@ from producers.http import BlockedError, UnavailableError, backoff, each, networ
 from producers.live.binance import Binance
 from producers.live.exchange import Market, candle, readable
 from producers.live.options import FeedOptions
-from producers.live.pending import Tape
+from producers.live.pending import SocketBuffer
 from stream.runtime.times import SECOND, format_duration
 
 _STREAMS_PER_SOCKET = 200
@@ -22,17 +22,17 @@ log = logging.getLogger(__name__)
 
 
 class Sockets:
-    """Keeps a venue's connections up, and writes each closed bar on the tape."""
+    """Keeps a venue's connections up, and puts each closed bar in the buffer."""
 
     def __init__(
         self,
         exchange: Binance,
         markets: Sequence[Market],
         options: FeedOptions,
-        tape: Tape,
+        buffer: SocketBuffer,
         notes: Counter[str],
     ) -> None:
-        self._exchange, self._options, self._tape, self._notes = exchange, options, tape, notes
+        self._exchange, self._options, self._buffer, self._notes = exchange, options, buffer, notes
         self._columns = {market.id: column for column, market in enumerate(markets)}
 
     async def run(self) -> None:
@@ -110,7 +110,7 @@ class Sockets:
                     return False
                 if kline["x"] is True:
                     bar = candle(kline["t"], kline["c"], kline["v"])
-                    if not self._tape.record(self._columns[kline["s"]], bar):
+                    if not self._buffer.record(self._columns[kline["s"]], bar):
                         self._notes["repeated or late events"] += 1
                 return True
         except UnavailableError:

@@ -34,7 +34,7 @@ _USUAL = (*APIS, "okx", "bybit", "kraken", "coinbase")
 log = logging.getLogger(__name__)
 
 
-class _Greeting(NamedTuple):
+class _Listing(NamedTuple):
     markets: list[Market]
     now: int
 
@@ -62,24 +62,24 @@ async def open_feeds(
     _check_names(names, options)
     async with AsyncExitStack() as stack:
         exchanges = [await _open(name, options, stack) for name in names]
-        greetings = await each(partial(_greet, options), exchanges, len(exchanges))
-        answers = dict(zip(names, greetings, strict=True))
-        reached = {name: a for name, a in answers.items() if isinstance(a, _Greeting)}
+        listings = await each(partial(_list_markets, options), exchanges, len(exchanges))
+        answers = dict(zip(names, listings, strict=True))
+        reached = {name: a for name, a in answers.items() if isinstance(a, _Listing)}
         if not reached:
             raise _none_reached(answers)
-        listed = {name: greeting.markets for name, greeting in reached.items()}
+        listed = {name: listing.markets for name, listing in reached.items()}
         assets = choose_assets(listed, selection, options.quote)
         if 1 < len(assets) <= k:
             raise SettingsError(
                 f"{k} spikes need at least {k + 1} assets, and there are {len(assets)}; "
                 "choose more with --symbols or --top, or lower --k"
             )
-        now = min(greeting.now for greeting in reached.values())
+        now = min(listing.now for listing in reached.values())
         plan = _plan(now, selection, max(warmup, MIN_WARMUP_BARS * options.timeframe), round)
 
         feeds: dict[str, Feed] = {}
         for exchange, (name, answer) in zip(exchanges, answers.items(), strict=True):
-            if isinstance(answer, _Greeting):
+            if isinstance(answer, _Listing):
                 markets = find_markets(name, answer.markets, assets, options.quote)
                 feeds[name] = LiveFeed(exchange, markets, options, plan, Counter())
             elif isinstance(answer, BlockedError):
@@ -144,10 +144,10 @@ async def _open(name: str, options: FeedOptions, stack: AsyncExitStack) -> Excha
     return exchange
 
 
-async def _greet(options: FeedOptions, exchange: Exchange) -> _Greeting | DataError:
+async def _list_markets(options: FeedOptions, exchange: Exchange) -> _Listing | DataError:
     try:
         markets = await persist(exchange.markets, options.first_retry)
-        return _Greeting(markets, await persist(exchange.clock, options.first_retry))
+        return _Listing(markets, await persist(exchange.clock, options.first_retry))
     except (BlockedError, UnavailableError) as error:
         return error
 
