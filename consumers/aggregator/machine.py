@@ -68,6 +68,7 @@ class Aggregator:
             stress_window=model.stress_window,
             shift_short=model.shift_short,
             shift_long=model.shift_long,
+            trading_time=model.method == "robust",
         )
 
     @property

@@ -50,7 +50,7 @@ class Scales:
         # A night's move has a scale of its own. In this one it would shrink the session's rows.
         counted = valid & ~((returns.slots >= OPENING) & (interval <= HOUR)).reshape(shape)
         squares = (np.square(returns.values).reshape(shape) * counted).sum(axis=1)
-        counts, has_return = counted.sum(axis=1), valid.any(axis=1)
+        counts, has_return = counted.sum(axis=1), np.asarray(valid.any(axis=1))
         added = np.array([squares, counts]).swapaxes(0, 1)
 
         decay, busy = rules.decay_for(interval), np.asarray(has_return.any(axis=1)).tolist()
