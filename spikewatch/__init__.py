@@ -11,6 +11,8 @@ from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
 if TYPE_CHECKING:
     from producers.files import read_bars
+    from spikewatch.api.replay import replay
+    from spikewatch.api.run import Run, read_run
     from spikewatch.monitor import Monitor
     from stream.market.bars import Bars
     from stream.spectral import Estimate
@@ -21,16 +23,22 @@ __all__ = [
     "DataError",
     "Estimate",
     "Monitor",
+    "Run",
     "SettingsError",
     "SpikewatchError",
     "read_bars",
+    "read_run",
+    "replay",
 ]
 
 _HOMES = {
     "Bars": "stream.market.bars",
     "Estimate": "stream.spectral",
     "Monitor": "spikewatch.monitor",
+    "Run": "spikewatch.api.run",
     "read_bars": "producers.files",
+    "read_run": "spikewatch.api.run",
+    "replay": "spikewatch.api.replay",
 }
 
 

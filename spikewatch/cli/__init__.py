@@ -90,7 +90,7 @@ def _dispatch(words: list[str]) -> None:
     parser.usage = " ".join(["%(prog)s", *positionals, "[options]"])
     add_flags(parser, command.GROUPS)
     arguments = parser.parse_intermixed_args(words[1:])
-    command.run(arguments, Config(arguments, os.environ, command.GROUPS, _every_group))
+    command.run(arguments, Config(arguments, os.environ, command.GROUPS, every_group))
 
 
 def _overview(words: list[str]) -> None:
@@ -104,7 +104,7 @@ def _overview(words: list[str]) -> None:
         parser.print_help()
 
 
-def _every_group() -> list[type]:
+def every_group() -> list[type]:
     return [g for name in COMMANDS for g in import_module(f"spikewatch.cli.{name}").GROUPS]
 
 

@@ -3,7 +3,7 @@ import argparse
 import pytest
 
 from producers.source import Selection
-from spikewatch.cli import _every_group
+from spikewatch.cli import every_group
 from spikewatch.config import Config, add_flags
 from stream.runtime.errors import SettingsError
 from stream.runtime.settings import Model
@@ -17,7 +17,7 @@ def configure(path, *flags, **variables):
     parser = argparse.ArgumentParser()
     add_flags(parser, GROUPS)
     return Config(
-        parser.parse_args(["--config", str(path), *flags]), variables, GROUPS, _every_group
+        parser.parse_args(["--config", str(path), *flags]), variables, GROUPS, every_group
     )
 
 

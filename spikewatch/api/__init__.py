@@ -1,0 +1,1 @@
+"""The commands as Python functions: frames and keywords in, DataFrames out."""
