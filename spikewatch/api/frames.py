@@ -1,6 +1,7 @@
 """A pandas, Polars or Arrow frame as a plain table, which the reader of files then takes."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def save_frame(frame: Any, path: Path) -> None:
     if _is(frame, "polars", "DataFrame"):
         frame = frame.to_arrow()
     if isinstance(frame, pa.Table):
-        columns = list(zip(frame.column_names, frame.columns, strict=True))
+        columns = _named(zip(frame.column_names, frame.columns, strict=True))
     else:
         columns = _from_pandas(frame)
     if not len(frame) or not columns:
@@ -47,11 +48,17 @@ def _is(thing: object, library: str, *classes: str) -> bool:
 def _from_pandas(frame: Any) -> list[Column]:
     if frame.ndim == 1:
         frame = frame.to_frame("close" if frame.index.nlevels > 1 else frame.name)
-    columns = [
-        (_label(label) or f"column {number}", _to_arrow(values))
-        for number, (label, values) in enumerate(frame.items(), 1)
-    ]
+    columns = _named((_label(label), _to_arrow(values)) for label, values in frame.items())
     return [*_index_columns(frame.index, columns), *columns]
+
+
+def _named(columns: Iterable[Column]) -> list[Column]:
+    """The reader takes a column without a name for row numbers, which prices are not."""
+    named = []
+    for number, (name, array) in enumerate(columns, 1):
+        nameless = not any(map(str.isalnum, name)) and pa.types.is_floating(array.type)
+        named.append((f"column {number}" if nameless else name, array))
+    return named
 
 
 def _index_columns(index: Any, columns: list[Column]) -> list[Column]:

@@ -12,7 +12,6 @@ from spikewatch.api.sources import Source, open_sources
 from spikewatch.cli.replay import GROUPS
 from spikewatch.wiring.output import Output
 from spikewatch.wiring.pipeline import Pipeline
-from spikewatch.wiring.sources import open_files
 from stream.runtime.settings import Connection
 from stream.runtime.times import parse_time
 
@@ -37,7 +36,7 @@ def replay(source: Source, *, progress: bool | None = None, **flags: object) -> 
             if (out := config[Output].out) is None:
                 out = sources.scratch / "run"
                 config = configure("replay", flags | {"out": out, "no_report": True}, GROUPS)
-            histories = open_files(sources.paths, config)
+            histories = sources.histories(config)
             starts, ends = zip(*(history.span for history in histories.values()), strict=True)
             pipeline = Pipeline("replay", config, sources.described(), Embedded(config[Connection]))
             pipeline.print_summary = lambda *_, **__: None

@@ -8,10 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from producers.files import FileHistory
+from producers.source import History
 from spikewatch.api.frames import is_frame, save_frame
+from spikewatch.config import Config
 from spikewatch.wiring.notifying import refuse_addresses
-from spikewatch.wiring.sources import UNNAMED
-from stream.runtime.errors import SettingsError, SpikewatchError
+from spikewatch.wiring.sources import UNNAMED, open_files
+from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
 Source: TypeAlias = Any
 """A path, a frame, a list of either, or a mapping from venues' names to one of those."""
@@ -44,6 +47,17 @@ class Sources:
                     "or Polars frame with times, or {venue: either}"
                 )
             self.paths.setdefault(venue, []).append(path)
+
+    def histories(self, config: Config) -> dict[str, History]:
+        histories = open_files(self.paths, config)
+        for venue, history in histories.items():
+            frame = self.frames.get(self.paths[venue][0])
+            if frame and isinstance(history, FileHistory) and len(history.symbols) == 1:
+                raise DataError(
+                    f"{frame} was read as one asset ({'; '.join(history.columns)}); give a column "
+                    "for each asset, with none called close, price or value, or a column of symbols"
+                )
+        return histories
 
     def described(self) -> dict[str, str]:
         """Where each venue's bars come from, for the report."""

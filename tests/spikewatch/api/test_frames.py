@@ -46,7 +46,6 @@ SHAPES = {
     "rows repeated": lambda c: pd.concat([c, c[100:130]]),
     "in two parts": lambda c: [c[:300], c[300:]],
     "numbered assets": labelled(*range(6)),
-    "awkward labels": labelled("A, B", "B <Ü>", "", "Date", "index", "株"),
     "fields over assets": fields,
     "assets over fields": lambda c: fields(c).swaplevel(axis=1),
     "a column of text": lambda c: c.assign(remark="fine"),
@@ -76,6 +75,12 @@ def test_every_shape_gives_the_same_numbers_and_is_left_as_it_was(closes, shape)
         assert_frame_equal(frame, before, check_exact=True)
 
 
+def test_awkward_labels_are_assets_all_the_same(closes):
+    frame = labelled("A, B", "<Ü>", "%", "Date", "index", None)(closes)
+    # Assets are sorted by name, and their order moves the trackers' random start.
+    assert_frame_equal(estimates(frame), estimates(closes), rtol=0.02, atol=0.02)
+
+
 def test_a_late_listing_joins(closes):
     closes.iloc[:200, 0] = np.nan
     assets = estimates(closes)["assets"]
@@ -99,6 +104,7 @@ def test_rows_that_contradict_are_named_until_one_is_chosen(closes):
         (lambda c: c.reset_index(drop=True), "the frame of 'east' has no column of times"),
         (lambda c: c[:0], "the frame of 'east' is empty"),
         (lambda c: c[:20], "no estimates"),
+        (labelled("value", *"BCDEF"), "one asset .*close: 'value'"),
         (labelled(*"AABCDE"), r"\bA\b"),
     ],
 )
