@@ -1,0 +1,75 @@
+"""Levels, such as sensors' readings: centred and scaled by their own past, and not differenced."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stream.arrays import Flags, Floats, Ints
+from stream.market.columns import spread
+from stream.market.rules import RowRules
+
+_MIN_READINGS = 12
+_WINSOR = 12.0
+"""A reading moves the mean and the variance as one this many deviations out would, at most."""
+_LARGEST_SCORE = 1e9
+_NEVER = 2**30
+
+
+@dataclass(slots=True, eq=False)
+class Levels:
+    """For each series: its exponentially weighted mean and variance."""
+
+    mean: Floats = field(default_factory=lambda: np.zeros(0))
+    variance: Floats = field(default_factory=lambda: np.zeros(0))
+    weight: Floats = field(default_factory=lambda: np.zeros(0))
+    last: Floats = field(default_factory=lambda: np.zeros(0))
+    quiet: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # bars since it changed
+    listed: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # when its warm-up began
+
+    def reindex(self, source: Ints) -> None:
+        """Take each series from its column in `source`, where -1 is a newcomer."""
+        self.mean, self.variance = spread(self.mean, source, 0), spread(self.variance, source, 0)
+        self.weight, self.last = spread(self.weight, source, 0), spread(self.last, source, np.nan)
+        self.quiet, self.listed = spread(self.quiet, source, _NEVER), spread(self.listed, source, 0)
+
+    def standardise(
+        self, readings: Floats, times: Ints, rules: RowRules, interval: int
+    ) -> tuple[Floats, Flags]:
+        """(reading - mean) / deviation as known before each round, and which series take part.
+
+        `readings` is rounds by bars by series. A missing reading is taken to be at the mean.
+        """
+        scores = np.zeros(readings.shape)
+        present = np.zeros(readings[:, 0].shape, bool)
+        seen = ~np.isnan(readings)
+        for i in np.flatnonzero(seen.any(axis=(1, 2))).tolist():
+            self._follow(readings[i], times[i], rules.delisted_after(interval))
+            known = (self.weight >= _MIN_READINGS) & (self.variance > 0)
+            warm = times[i, 0] - self.listed >= rules.warmup_for(interval)
+            present[i] = known & warm & seen[i].any(axis=0) & (self.quiet <= rules.silence)
+            centred = np.where(seen[i], readings[i] - self.mean, 0.0)
+            deviation = np.where(known, np.sqrt(self.variance), np.inf)
+            scores[i] = centred / deviation
+            centred = centred.clip(-_WINSOR * deviation, _WINSOR * deviation)
+            self._learn(centred, seen[i].sum(axis=0), rules.decay_for(interval))
+        return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE), present
+
+    def _follow(self, readings: Floats, times: Ints, lapse: int) -> None:
+        """Note which series changed. One that was stuck or away for `lapse` bars starts afresh."""
+        seen, columns = ~np.isnan(readings), np.arange(readings.shape[1])
+        changed = (seen & (readings != self.last)).any(axis=0)
+        first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
+        new = changed & (self.quiet > lapse)
+        self.mean = np.where(new, readings[first, columns], self.mean)
+        self.weight = np.where(new, 0.0, self.weight)
+        self.listed = np.where(new, times[first], self.listed)
+        self.last = np.where(changed, readings[last, columns], self.last)
+        self.quiet = np.where(changed, 0, self.quiet + seen.any(axis=1).sum())
+
+    def _learn(self, centred: Floats, count: Ints, decay: float) -> None:
+        earlier = decay * self.weight
+        self.weight = earlier + count
+        total = np.where(self.weight > 0, self.weight, 1)
+        shift = centred.sum(axis=0) / total
+        squares = earlier * self.variance + np.square(centred).sum(axis=0)
+        self.mean, self.variance = self.mean + shift, np.maximum(squares / total - shift**2, 0)
