@@ -25,7 +25,7 @@ class Progress:
 
     source: str
     leg: int = 0
-    through: int = 0
+    through: int = 0  # 0 until something is published
     fingerprint: str = ""
 
     @classmethod
@@ -59,7 +59,8 @@ class Encoder:
     def recognise(self, first: Bars) -> None:
         """Refuse a history that overlaps what was published and starts differently."""
         progress, fingerprint = self.progress, _fingerprint(first)
-        if first.start < progress.through and fingerprint != progress.fingerprint:
+        overlaps = progress.through and first.start < progress.through
+        if overlaps and fingerprint != progress.fingerprint:
             raise SettingsError(
                 f"run {self._topics.run} already has other bars for {self.name}, up to "
                 f"{format_time(progress.through)}; give it the same files and selection, "

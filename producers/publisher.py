@@ -88,7 +88,7 @@ class Publisher(Service, ABC):
 
     async def _prepare(self) -> None:
         broker, topics = self._run.brokers.bars, self._run.topics
-        claims = self._run.model.describe(["round"])
+        claims = self._run.model.describe(["round", "values"])
         if split := self._publishing.split:
             claims = self._run.model.describe([*settings.SCALING, *settings.SELLOFFS, "seed"])
         claims |= {f"split of {encoder.name}": str(split or "none") for encoder in self.encoders}
@@ -113,6 +113,8 @@ class Publisher(Service, ABC):
         marks = []
         for encoder in self.encoders:
             encoder.cursor = min(start, encoder.progress.through or start)
+            # Bars from before 1970 have negative times, and are new all the same.
+            encoder.progress.through = encoder.progress.through or min(start, 0)
             source = encoder.name if encoder.maker else None
             marks += [
                 Open(venue, encoder.cursor, self.leg, self.replay, self.venues, source)

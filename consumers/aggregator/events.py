@@ -38,7 +38,7 @@ class Selloffs:
         stream = f"{type(notice).__name__} {notice.venue}"
         if stream not in self._heard and len(self._heard) >= 2 * MAX_VENUES:
             raise MessageError(f"the run would pass the limit of {MAX_VENUES:,} venues")
-        if notice.time <= self._heard.get(stream, -1):
+        if stream in self._heard and notice.time <= self._heard[stream]:
             return False
         self._heard[stream] = notice.time
         self.pending.append((notice, now))

@@ -13,6 +13,7 @@ from consumers.sequence import Sequencer, Turn
 from stream.arrays import State
 from stream.broker import Record
 from stream.runtime.errors import MessageError
+from stream.runtime.times import FIRST_TIME
 from stream.spectral import LocalEstimate
 from stream.wire.messages import End, Open, Report
 
@@ -32,7 +33,7 @@ class Venue:
 
     @property
     def reached(self) -> int:
-        return self.sequencer.cursor or 0
+        return FIRST_TIME if self.sequencer.cursor is None else self.sequencer.cursor
 
     @property
     def finished(self) -> bool:
@@ -155,7 +156,7 @@ class Rounds:
             if venue.replay or (waiting and venue.heard > silent_since):
                 return False
             if venue.heard > silent_since and venue.first is not None:
-                front = max(front or 0, venue.reached)
+                front = venue.reached if front is None else max(front, venue.reached)
         # A newcomer that starts far ahead of venues that are still talking must not make them late.
         return front is None or any(
             (self.venues[name].first or 0) <= front + self._length for name in pending.estimates

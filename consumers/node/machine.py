@@ -112,7 +112,7 @@ class Node:
             self._track(tuple(state["symbols"])).restore(state["tracker"])
 
     def _handle(self, record: Record, now: int) -> None:
-        message = decode_for_node(record.value)
+        message = decode_for_node(record.value, self._model.values)
         if isinstance(message, Open | End):
             self._pass_on(message, now)
             return
@@ -123,7 +123,7 @@ class Node:
         refuse_future(message.end, now)
         if isinstance(message, Bars):
             self._maker.check(message)
-        cursor = self._sequencer.cursor or 0
+        cursor = message.start if self._sequencer.cursor is None else self._sequencer.cursor
         turn = self._sequencer.offer(message, record, 0 if self._opened else _PLAIN_GAP)
         self._output.duplicates += turn.duplicates
         self._output.rejected += [(stray, STRAY) for stray in turn.strays]

@@ -17,15 +17,18 @@ from stream.arrays import Flags, Floats, Ints, State
 from stream.market.bars import Bars
 from stream.market.columns import positions as positions
 from stream.market.columns import spread
-from stream.market.returns import LastPrices, Returns, halt_note
+from stream.market.levels import Levels
+from stream.market.returns import LastPrices, halt_note
 from stream.market.rules import MIN_WARMUP_BARS as MIN_WARMUP_BARS
 from stream.market.rules import RowRules as RowRules
 from stream.market.scales import Scales
 from stream.market.sessions import Calendar, Seasonality
+from stream.market.values import PriceIndex
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.times import DAY, format_duration
 from stream.signals import outliers
+from stream.state import load, save
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -64,9 +67,10 @@ class RowMaker:
 
     def __init__(self, rules: RowRules) -> None:
         self.notes: Counter[str] = Counter()
-        self._rules = rules
+        self._rules, self._is_levels = rules, rules.values == "levels"
         self._outliers: list[tuple[int, str, float]] = []
         self._prices, self._scales = LastPrices(), Scales()
+        self._index, self._levels = PriceIndex(), Levels()
         self._calendar, self._seasonality = Calendar(), Seasonality()
         self._open: Bars | None = None  # the bars of the round under way, over every asset
 
@@ -96,7 +100,7 @@ class RowMaker:
         if self._open is None:
             start = bars.start - bars.start % self._rules.round
             self._open = Bars.idle(start, start, bars.interval)
-        bars = bars.between(self._open.end, bars.end)
+        bars = self._index.prices(bars.between(self._open.end, bars.end), self._rules.values)
         if not bars.symbols:
             return self._halt(self._open, bars.end)
         rows = self._halt(self._open, bars.start)
@@ -112,6 +116,8 @@ class RowMaker:
         return {
             "empty": assets.pop("empty"),
             "assets": assets,
+            "index": save(self._index),
+            "levels": save(self._levels),
             "notes": dict(self.notes),
             "calendar": asdict(self._calendar),
             "rhythm": self._seasonality.snapshot(),
@@ -124,6 +130,8 @@ class RowMaker:
         self._prices = LastPrices(assets["price"], assets["linked"], assets["quiet"], absent)
         empty = state.get("empty", 0)
         self._scales = Scales(assets["squares"], assets["weight"], assets["listed"], empty)
+        load(self._index, state.get("index", {}))
+        load(self._levels, state.get("levels", {}))
         if state["open"]:
             symbols, *rest = state["open"]
             self._open = Bars(tuple(symbols), *rest)
@@ -133,7 +141,8 @@ class RowMaker:
             self._seasonality.restore(state["rhythm"])
 
     def _recent(self, held: Bars) -> list[str]:
-        recent = self._prices.quiet <= self._rules.delisted_after(held.interval)
+        quiet = self._levels.quiet if self._is_levels else self._prices.quiet
+        recent = quiet <= self._rules.delisted_after(held.interval)
         recent |= ~np.isnan(held.close).all(axis=0)
         return [symbol for symbol, keep in zip(held.symbols, recent, strict=True) if keep]
 
@@ -148,6 +157,8 @@ class RowMaker:
         old, new = positions(symbols, held.symbols), positions(symbols, bars.symbols)
         self._prices.reindex(old)
         self._scales.reindex(old)
+        if self._is_levels:
+            self._levels.reindex(old)
         held = Bars(symbols, held.start, held.interval, spread(held.close, old, np.nan))
         return held, spread(bars.close, new, np.nan)
 
@@ -177,25 +188,41 @@ class RowMaker:
         if not bars.symbols:
             return [Rows.idle(bars.start, boundary)]
         whole = bars.between(bars.start, boundary)
+        times = np.arange(whole.start, whole.end, whole.interval)
+        times = times.reshape(-1, self._rules.round // whole.interval)
+        if self._is_levels:
+            readings = whole.close.reshape(*times.shape, -1)
+            scores, present = self._levels.standardise(readings, times, self._rules, whole.interval)
+            seen, ones = ~np.isnan(readings), np.ones(readings.shape)
+            return self._scale(whole, times, scores, seen, ones, ones[:, 0], present)
         if whole.interval == DAY:
             days = np.arange(whole.start, whole.end, DAY)
             off = self._calendar.days_off(days, np.isfinite(whole.close).sum(axis=1))
             whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
         returns = self._prices.returns(whole, self._rules, self._calendar, self.notes)
-        results = self._scale(whole, returns)
+        scale, present = self._scales.deviations(returns, times, self._rules, whole.interval)
+        results = self._scale(
+            whole, times, returns.values, returns.valid, returns.catch_up, scale, present
+        )
         for rows in results:
             bar = (rows.times - whole.start) // whole.interval
             self._seasonality.adjust(rows.values, returns.slots[bar], returns.sessions[bar])
         return results
 
-    def _scale(self, bars: Bars, returns: Returns) -> list[Rows]:
+    def _scale(
+        self,
+        bars: Bars,
+        times: Ints,
+        unscaled: Floats,
+        valid: Flags,
+        divisor: Floats,
+        scale: Floats,
+        present: Flags,
+    ) -> list[Rows]:
         """The rows of whole rounds, cut wherever the set of assets changes."""
-        length = self._rules.round
-        times = np.arange(bars.start, bars.end, bars.interval).reshape(-1, length // bars.interval)
-        scale, present = self._scales.deviations(returns, times, self._rules, bars.interval)
-        shape = (*times.shape, -1)
-        unscaled, valid = returns.values.reshape(shape), returns.valid.reshape(shape)
-        divisor = returns.catch_up.reshape(shape)
+        length, shape = self._rules.round, (*times.shape, -1)
+        unscaled, valid = unscaled.reshape(shape), valid.reshape(shape)
+        divisor = divisor.reshape(shape)
 
         changes = (present[1:] != present[:-1]).any(axis=1).nonzero()[0] + 1
         results = []
@@ -222,6 +249,7 @@ class RowMaker:
     def _bound(self, symbols: tuple[str, ...], closes: Ints, raw: Floats, values: Floats) -> Floats:
         limit = outliers.bounds(values)
         for number, bar, asset in outliers.named(values, limit):
-            move = round(math.expm1(min(raw[number, bar, asset], 100)), 6)
+            move = float(raw[number, bar, asset])  # a level's is in deviations
+            move = round(move if self._is_levels else math.expm1(min(move, 100)), 6)
             self._outliers.append((int(closes[number, bar]), symbols[asset], move))
         return values.clip(-limit, limit)

@@ -18,6 +18,7 @@ class RowRules:
     silence: int = 60
     bounded: bool = False
     """Whether to bound a return that is one asset's alone, and shrink a shared catch-up."""
+    values: str = "prices"
 
     def warmup_for(self, interval: int) -> int:
         """The warm-up with bars of this length."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stream import spectral
 from stream.market.rows import RowRules
+from stream.market.values import VALUES
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, integer, option, percentage, positive, switch
 from stream.runtime.times import HOUR, SECOND, format_duration, parse_duration
@@ -15,8 +16,6 @@ from stream.signals.selloff import SelloffRules
 
 _RULES = RowRules()
 _SELLOFFS = SelloffRules()
-
-VALUES = ("prices", "returns", "percent", "levels")
 
 SCALING = ("round", "warmup", "half_life", "silence", "values")
 SELLOFFS = ("fall", "fall_deviations")
@@ -92,11 +91,11 @@ class Model:
     @property
     def rules(self) -> RowRules:
         bounded = self.method == "robust"
-        return RowRules(self.round, self.warmup, self.half_life, self.silence, bounded)
+        return RowRules(self.round, self.warmup, self.half_life, self.silence, bounded, self.values)
 
     @property
     def selloff_rules(self) -> SelloffRules:
-        return SelloffRules(self.fall, self.fall_deviations, self.is_market)
+        return SelloffRules(self.fall, self.fall_deviations, self.values)
 
     @property
     def is_market(self) -> bool:

@@ -9,6 +9,8 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
+FIRST_TIME = -5_364_662_400_000
+"""The start of 1800. A time before 1970 is negative."""
 CLOCK_SKEW = 5 * MINUTE
 """How far past this machine's clock an event time may be and still be believed."""
 

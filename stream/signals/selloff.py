@@ -6,8 +6,10 @@ from dataclasses import asdict, dataclass, replace
 
 from stream.arrays import State
 from stream.market.bars import Bars
+from stream.market.values import PriceIndex
 from stream.runtime.times import DAY, HOUR
 from stream.signals.market import Market, Path
+from stream.state import load, save
 
 WARNING, CRITICAL, OVER = LEVELS = "warning", "critical", "over"
 QUIET_SPELL = 3 * HOUR
@@ -27,8 +29,8 @@ class SelloffRules:
 
     fall: float = 0.04
     deviations: float = 6.0
-    is_market: bool = True
-    """Readings that are not prices cannot sell off."""
+    values: str = "prices"
+    """What the bars hold. Levels cannot sell off."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,12 +77,14 @@ class SelloffDetector:
     def __init__(self, venue: str, rules: SelloffRules) -> None:
         self._venue, self._rules = venue, rules
         self._market, self._usual = Market(), UsualMove()
+        self._index = PriceIndex()
         self._level = OVER
         self._quiet = 0
         self._deepest: Notice | None = None
 
     def push(self, bars: Bars) -> list[Notice]:
-        if not self._rules.is_market or (path := self._market.push(bars)) is None:
+        bars = self._index.prices(bars, self._rules.values)
+        if self._rules.values == "levels" or (path := self._market.push(bars)) is None:
             return []
         usual = self._usual.push(path.moves.tolist(), path.window, bars.interval)
         spell = max(QUIET_SPELL // bars.interval, _MIN_QUIET_BARS)
@@ -106,6 +110,7 @@ class SelloffDetector:
         return {
             "market": self._market.snapshot(),
             "usual": [usual.squares, usual.weight, usual.count, recent],
+            "index": save(self._index),
             "level": self._level,
             "quiet": self._quiet,
             "deepest": self._deepest and asdict(self._deepest),
@@ -113,6 +118,7 @@ class SelloffDetector:
 
     def restore(self, state: State) -> None:
         self._market.restore(state["market"])
+        load(self._index, state.get("index", {}))
         self._usual.squares, self._usual.weight, self._usual.count, recent = state["usual"]
         self._usual.recent = deque(move or math.inf for move in recent)
         self._level, self._quiet = state["level"], state["quiet"]

@@ -7,6 +7,7 @@ import numpy as np
 from stream.arrays import Floats
 from stream.market.bars import Bars
 from stream.market.rows import Rows
+from stream.market.values import NOT_PRICES, possible, requirement
 from stream.runtime.errors import DataError, MessageError
 from stream.runtime.limits import MAX_ASSETS, MAX_MESSAGE_BYTES
 from stream.runtime.times import parse_duration
@@ -41,12 +42,13 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
         yield pack({"version": VERSION, "symbols": part.symbols, "start": start, **body})
 
 
-def decode_for_node(raw: bytes) -> ForNode:
+def decode_for_node(raw: bytes, values: str = "prices") -> ForNode:
+    """`values` says what the numbers in a batch of bars are."""
     check_size(raw)
     fields = Fields(unpack(raw)) if raw.startswith(MAGIC) else Fields.parse(raw)
     match fields.expect("bars", "rows", "notice", "outlier", "open", "end"):
         case "bars":
-            return _bars(fields)
+            return _bars(fields, values)
         case "rows":
             return _rows(fields)
         case "notice" | "outlier":
@@ -55,7 +57,7 @@ def decode_for_node(raw: bytes) -> ForNode:
             return read_mark(fields)
 
 
-def _bars(fields: Fields) -> Bars:
+def _bars(fields: Fields, values: str) -> Bars:
     symbols, start = fields.read("symbols", _symbols), fields.time("start")
     interval = fields.read("interval", _interval)
     close = fields.read("close", lambda table: _table(table, len(symbols)))
@@ -63,9 +65,13 @@ def _bars(fields: Fields) -> Bars:
         raise MessageError("`start` is off the grid: it must be a multiple of `interval`")
     if not len(close) or start + len(close) * interval > LAST_TIME:
         raise MessageError("`close` must hold at least one bar, and end before the year 10000")
-    if (close <= 0).any() or np.isinf(close).any():
-        raise MessageError("`close`: prices must be finite and above zero; use null for no trade")
-    if "volume" in fields.raw:
+    if not (possible(close, values) | np.isnan(close)).all():
+        if values != "prices":
+            raise MessageError(f"`close`: {requirement(values)}; use null for none")
+        raise MessageError(
+            f"`close`: prices must be finite and above zero; use null for no trade, or {NOT_PRICES}"
+        )
+    if "volume" in fields.raw and values == "prices":
         volume = fields.read("volume", lambda table: _table(table, len(symbols)))
         if volume.shape != close.shape or (volume < 0).any():
             raise MessageError("`volume` must have the shape of `close`, and not be negative")

@@ -7,7 +7,7 @@ import orjson
 
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
-from stream.runtime.times import parse_time
+from stream.runtime.times import FIRST_TIME, parse_time
 from stream.wire.topics import check_venue
 
 VERSION = 1
@@ -73,6 +73,6 @@ class Fields:
 
 def check_time(value: object) -> int:
     moment = parse_time(value) if isinstance(value, str) else value
-    if type(moment) is not int or not 0 <= moment <= LAST_TIME:
+    if type(moment) is not int or not FIRST_TIME <= moment <= LAST_TIME:
         raise ValueError("expected an ISO 8601 time, or whole milliseconds since 1970")
     return moment
