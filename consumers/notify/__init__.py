@@ -1,1 +1,1 @@
-"""Telling people of sell-offs: the wording, the sending, and the service that reads events."""
+"""Telling people of sell-offs, and of a monitor that has gone blind."""

@@ -11,6 +11,8 @@ from typing import Any
 
 from consumers.notify.wording import Message
 from stream.runtime.errors import SettingsError
+from stream.runtime.service import together
+from stream.runtime.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 
@@ -74,3 +76,16 @@ class Receiver:
         with suppress(TimeoutError):
             await asyncio.wait_for(done.wait(), _TRY_SECONDS)
         return sent
+
+
+async def deliver_to_all(receivers: Sequence[Receiver], message: Message, into: Telemetry) -> None:
+    """Send to every address at once, and count the outcomes."""
+
+    async def deliver(receiver: Receiver) -> None:
+        if await receiver.deliver(message):
+            into.counts["notifications", ""] += 1
+        else:
+            into.counts["notification_failures", ""] += 1
+            log.error("notify: gave up sending %r to %s", message.title, receiver.name)
+
+    await together(*map(deliver, receivers))

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from consumers.consuming import POLL_SECONDS, Recovery
-from consumers.notify.sending import Receiver
+from consumers.notify.sending import Receiver, deliver_to_all
 from consumers.notify.wording import Event, Message, describe, describe_missed
 from stream.broker import Keep, Outgoing, Record, Topic, Writer, scan
 from stream.runtime.errors import FencedError, MessageError
@@ -76,6 +76,7 @@ class NotifierService(Service):
 
     async def _serve(self) -> None:
         while True:
+            self._aggregator.mark("notifier")
             last = self._ending
             try:
                 if self._leading:
@@ -101,6 +102,7 @@ class NotifierService(Service):
             missed: list[tuple[Event, Record]] = []
             due, end = 0.0, None
             while self._leading:
+                self._aggregator.mark("notifier")
                 if self._ending and end is None:
                     end = (await broker.bounds([events.name]))[events.name].stop
                 if end is not None and reader.positions[events.name] >= end:
@@ -144,15 +146,9 @@ class NotifierService(Service):
             missed.clear()
 
     async def _send(self, writer: Writer, message: Message, last: Record) -> None:
-        async def deliver(receiver: Receiver) -> None:
-            if await receiver.deliver(message):
-                self._aggregator.counts["notifications", ""] += 1
-            else:
-                self._aggregator.counts["notification_failures", ""] += 1
-                log.error("notify: gave up sending %r to %s", message.title, receiver.name)
-
         await self._save(writer, self._offset)  # a notifier that was replaced fails here, unheard
-        await together(*map(deliver, self._receivers))
+        await deliver_to_all(self._receivers, message, self._aggregator)
+        self._aggregator.mark("notifier")
         await self._save(writer, last.offset + 1)
 
 

@@ -1,6 +1,6 @@
-"""Sell-off events as short plain messages that fit a phone's screen."""
+"""Sell-offs and blindness as short plain messages that fit a phone's screen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,6 +9,15 @@ from stream.runtime.times import DAY, format_time
 from stream.wire.codec import Fields
 
 _HEADS = {"warning": "Sell-off warning", "critical": "CRITICAL sell-off", "over": "Sell-off over"}
+_CAUSES = {
+    "producer": "The producer of {} is down, or is getting no bars.",
+    "node": "No worker is reading {}.",
+    "silent": "Nothing has come from {} for two rounds.",
+    "estimates": "Two rounds have made no estimate. Trading may be halted.",
+    "broker": "The aggregator cannot reach Kafka.",
+    "stuck": "The aggregator is stuck.",
+    "stopped": "The aggregator has stopped with an error. See its log.",
+}
 _MOST_LISTED = 5
 
 
@@ -74,6 +83,32 @@ def describe_missed(events: Sequence[Event], run: str) -> Message:
     return Message(f"[Late] {_headline(last)}", "\n".join([*lines, f"Run: {run}"]), last.level)
 
 
+def describe_blindness(
+    causes: Mapping[str, str], of: int, since: int, run: str, *, replay: bool = False
+) -> Message:
+    """`causes` says why each unseen venue is so, among `of` venues."""
+    whole = len(causes) == of
+    title = "Monitor is blind" if whole else f"Monitor is blind to {len(causes)} of {of} venues"
+    lines = [f"Since {_stamp(since)} UTC, a sell-off {'' if whole else 'there '}would go unseen."]
+    for cause, sentence in _CAUSES.items():
+        if venues := [venue for venue in causes if causes[venue] == cause]:
+            lines.append(sentence.format(_listed(venues)))
+    body = "\n".join([*lines, f"Run: {run}"])
+    return Message(
+        ("[Replay] " if replay else "") + title, body, "critical" if whole else "warning"
+    )
+
+
+def describe_recovery(since: int, run: str, *, replay: bool = False) -> Message:
+    body = f"It was blind, or partly so, from {_stamp(since)} UTC.\nRun: {run}"
+    return Message(("[Replay] " if replay else "") + "Monitor sees again", body, "over")
+
+
+def _listed(venues: Sequence[str]) -> str:
+    more = len(venues) - _MOST_LISTED
+    return ", ".join(map(_plain, venues[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
+
+
 def _headline(event: Event) -> str:
     depth = f"{event.fall:.1%} at its deepest" if event.level == "over" else f"{event.fall:.1%}"
     return f"{_HEADS[event.level]}: down {depth}"
@@ -82,9 +117,7 @@ def _headline(event: Event) -> str:
 def _details(event: Event) -> list[str]:
     same_day = event.since // DAY == event.time // DAY
     since = _stamp(event.since)[11 if same_day else 0 :]
-    venues = ", ".join(map(_plain, event.venues[:_MOST_LISTED]))
-    if (more := len(event.venues) - _MOST_LISTED) > 0:
-        venues += f" and {more} more"
+    venues = _listed(event.venues)
     if event.of > 1:
         only = "only " if 2 * len(event.venues) <= event.of else ""
         venues = f"{only}{len(event.venues)} of {event.of} venues: {venues}"

@@ -1,0 +1,93 @@
+"""Heartbeats: a producer or worker saying which venues it is at work on.
+
+Reports come once a round, and not at all while a market is closed. Heartbeats let the notifier
+tell a dead role from a quiet one, and soon. No result depends on them.
+"""
+
+import asyncio
+import logging
+from collections.abc import Coroutine
+from dataclasses import dataclass
+from typing import Any, Self
+
+from stream.broker import Keep, Outgoing, Topic
+from stream.runtime.errors import BrokerError, MessageError
+from stream.runtime.service import Run
+from stream.runtime.telemetry import Telemetry
+from stream.wire.codec.fields import Fields, document
+from stream.wire.topics import Topics
+
+log = logging.getLogger(__name__)
+
+BEAT_SECONDS = 10.0
+
+
+def heartbeats_topic(topics: Topics) -> Topic:
+    return Topic(topics.name("heartbeats"), Keep.LATEST)
+
+
+@dataclass(frozen=True, slots=True)
+class Heartbeat:
+    """`ended` is a producer's last word: its sources ran out, so no more is to be expected."""
+
+    role: str
+    venues: tuple[str, ...]
+    ended: bool = False
+
+    @classmethod
+    def of(cls, telemetry: Telemetry, *, ended: bool = False) -> Self:
+        if telemetry.role == "producer":
+            venues = [venue for name, venue in telemetry.levels if name == "publishing"]
+        else:
+            served = (venue for name, venue in telemetry.moments if name == "activity")
+            venues = [v for v in served if not telemetry.levels.get(("venue_set_aside", v))]
+        return cls(telemetry.role, tuple(venues), ended)
+
+    @classmethod
+    def decode(cls, raw: bytes) -> Self:
+        fields = Fields.parse(raw)
+        fields.expect("heartbeat")
+        if (role := fields.get("role", str)) not in ("producer", "node"):
+            raise MessageError("`role` is unknown")
+        return cls(role, tuple(map(str, fields.get("venues", list))), fields.get("ended", bool))
+
+    def encode(self) -> bytes:
+        return document("heartbeat", role=self.role, venues=self.venues, ended=self.ended)
+
+
+async def with_heartbeat(work: Coroutine[Any, Any, None], run: Run, telemetry: Telemetry) -> None:
+    """Do a role's `work`, and beat for as long as it is healthy."""
+    broker, topic = run.brokers.fusion, heartbeats_topic(run.topics)
+    sent: bool | None = None
+
+    async def send(heartbeat: Heartbeat) -> None:
+        nonlocal sent
+        try:
+            if not sent:
+                await broker.create([topic])
+            await broker.publish(
+                [Outgoing(topic.name, heartbeat.encode(), heartbeat.role.encode())]
+            )
+            sent = True
+        except BrokerError as error:
+            if sent is not False:
+                log.warning("%s: cannot send heartbeats: %s", telemetry.role, error)
+            sent = False
+
+    async def beat() -> None:
+        while True:
+            heartbeat = Heartbeat.of(telemetry)
+            if heartbeat.venues and not telemetry.trouble():
+                await send(heartbeat)
+                await asyncio.sleep(BEAT_SECONDS)
+            else:
+                await asyncio.sleep(BEAT_SECONDS / 10)
+
+    beating = asyncio.create_task(beat())
+    try:
+        await work
+    finally:
+        beating.cancel()
+        await asyncio.wait([beating])
+    if telemetry.role == "producer" and not run.stop.is_set():
+        await send(Heartbeat.of(telemetry, ended=True))
