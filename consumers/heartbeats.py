@@ -6,7 +6,7 @@ tell a dead role from a quiet one, and soon. No result depends on them.
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -55,8 +55,11 @@ class Heartbeat:
         return document("heartbeat", role=self.role, venues=self.venues, ended=self.ended)
 
 
-async def with_heartbeat(work: Coroutine[Any, Any, None], run: Run, telemetry: Telemetry) -> None:
-    """Do a role's `work`, and beat for as long as it is healthy."""
+async def with_heartbeat(
+    work: Coroutine[Any, Any, None], run: Run, telemetry: Telemetry, publishing: Iterable[str] = ()
+) -> None:
+    """Do a role's `work`, and beat for as long as it is healthy. A producer names its venues."""
+    telemetry.levels.update((("publishing", venue), 1) for venue in publishing)
     broker, topic = run.brokers.fusion, heartbeats_topic(run.topics)
     sent: bool | None = None
 

@@ -6,14 +6,13 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from itertools import chain
 from typing import Any
 from urllib.parse import urlsplit
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.registry import Collector
 
-from consumers.metrics import HELP, PREFIX, role_samples, setting_samples
+from consumers.metrics import HELP, PREFIX, process_samples
 from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
 
@@ -23,12 +22,8 @@ class _Roles(Collector):
         self._run, self._roles = run, roles
 
     def collect(self) -> Iterator[Metric]:
-        model = self._run.model
-        samples = list(chain.from_iterable(map(role_samples, self._roles)))
-        if any(telemetry.role == "aggregator" for telemetry in self._roles):
-            samples += setting_samples(model.round, model.alarm_above)
         families: dict[str, Metric] = {}
-        for name, labels, value in samples:
+        for name, labels, value in process_samples(self._run.model, self._roles):
             if name not in families:
                 kind = "counter" if name.endswith("_total") else "gauge"
                 families[name] = Metric(PREFIX + name.removesuffix("_total"), HELP[name], kind)

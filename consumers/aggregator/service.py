@@ -20,6 +20,7 @@ from contextlib import suppress
 import orjson
 
 from consumers.aggregator.machine import Aggregator, Closing, EstimateRecord
+from consumers.aggregator.silence import Silences
 from consumers.checkpoints import Checkpoints, resume_offset
 from consumers.consuming import POLL_SECONDS, Consumer, Every, Recovery
 from consumers.run_folder import RunFolder
@@ -30,6 +31,7 @@ from stream.runtime.errors import BrokerUnavailableError, FencedError, MessageEr
 from stream.runtime.service import Run
 from stream.runtime.times import SECOND, now
 from stream.signals.episodes import Event
+from stream.state import load, save
 from stream.wire.codec import Fields, decode_context
 
 log = logging.getLogger(__name__)
@@ -49,11 +51,14 @@ class AggregatorService(Consumer):
         self._checkpoints = Checkpoints(self._broker, run.topics.checkpoints().name)
         self._identity = secrets.token_hex(8)
         self._has_led = False
+        self._silences = Silences(run.model.round, now())
+        self._until_leg: int | None = None
         self._published = self._published_events = 0
         self._description_due = Every(_DESCRIPTION_SECONDS)
 
     async def serve(self, until_leg: int | None = None, *, stand_by: bool = True) -> None:
         """Run until stopped or, given `until_leg`, until that leg of the producer is done."""
+        self._until_leg = until_leg
         while not self._run.stop.is_set():
             try:
                 await self._persist(lambda: self._session(until_leg))
@@ -117,6 +122,7 @@ class AggregatorService(Consumer):
         aggregator = Aggregator(self._run.model, self._closing, now())
         state = await self._checkpoints.load()
         if state:
+            load(self._silences, state.pop("silences", {}))
             aggregator.restore(state, now())
             log.info("aggregator: resuming after %d rounds", aggregator.totals["rounds"])
         wanted, context_offset = (state["offset"], state["context"]) if state else (0, 0)
@@ -137,7 +143,6 @@ class AggregatorService(Consumer):
         await reader.assign({fusion: aggregator.seen, context: context_offset})
         self.aggregator = aggregator
         await self._expect_venues_with_bars()
-        self.telemetry.mark("activity")
         self._update_telemetry()
 
     async def _catch_up_folder(self, aggregator: Aggregator) -> None:
@@ -181,6 +186,7 @@ class AggregatorService(Consumer):
         closed, size = [], 0
         for record in aggregator.close(now()):
             closed.append((record, line := orjson.dumps(record)))
+            self._silences.note(record, now())
             if (size := size + len(line)) > _COMMIT_BYTES:
                 break
         events = aggregator.take_events()
@@ -214,6 +220,7 @@ class AggregatorService(Consumer):
         messages += [Outgoing(topics.events.name, orjson.dumps(news[n]), b"%d" % n) for n in news]
         if self._broker.durable:
             ours = {"leader": self._identity, "context": reader.positions[topics.context.name]}
+            ours["silences"] = save(self._silences)
             messages += self._checkpoints.messages(self.aggregator.snapshot() | ours)
         await writer.commit(messages + letters)
         self._folder.add_estimates((record["time"], line) for _, record, line in fresh)
@@ -221,8 +228,6 @@ class AggregatorService(Consumer):
         if final or self._description_due():
             self._folder.describe(totals=self.aggregator.totals, split=self.aggregator.split)
         self.telemetry.mark("checkpoint")
-        if closed:
-            self.telemetry.mark("activity")
         self._update_telemetry()
         for _, record, _ in fresh:
             self.on_estimate(record)
@@ -255,3 +260,6 @@ class AggregatorService(Consumer):
                 telemetry.moments.pop(("activity", name), None)
             else:
                 telemetry.moments["activity", name] = venue.heard / SECOND
+        self._silences.report(venues := aggregator.rounds.venues, telemetry, now())
+        replay = any(venue.replay for venue in venues.values())
+        telemetry.levels["exits_when_done", ""] = replay and self._until_leg is not None

@@ -8,11 +8,10 @@ before. The hour allows for summer time. Exchanges that our own producer follows
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from consumers.aggregator.rounds import Venue
-from stream.arrays import State
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import DAY, HOUR, SECOND, parse_time
 
@@ -47,9 +46,12 @@ class _Activity:
 
 
 class Silences:
+    _estimated: int
+    _venues: dict[str, _Activity]
+
     def __init__(self, round_length: int, now: int) -> None:
         self._round, self._estimated = round_length, now
-        self._venues: dict[str, _Activity] = {}
+        self._venues = {}
 
     def note(self, record: Mapping[str, Any], now: int) -> None:
         """Take in an estimate."""
@@ -80,14 +82,6 @@ class Silences:
                 telemetry.levels["venue_closed", name] = (
                     self._round < now - activity.estimated < pause
                 )
-
-    def snapshot(self) -> State:
-        venues = {name: asdict(activity) for name, activity in self._venues.items()}
-        return {"estimated": self._estimated, "venues": venues}
-
-    def restore(self, state: State) -> None:
-        self._estimated = state["estimated"]
-        self._venues = {name: _Activity(**fields) for name, fields in state["venues"].items()}
 
     def _activity(self, name: str, now: int) -> _Activity:
         if name not in self._venues:

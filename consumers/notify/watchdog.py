@@ -16,7 +16,7 @@ from consumers.heartbeats import BEAT_SECONDS, Heartbeat, heartbeats_topic
 from consumers.notify.blindness import PATIENCE, Blindness, Memory
 from consumers.notify.sending import Receiver, deliver_to_all
 from stream.broker import Keep, Outgoing, Topic, scan
-from stream.runtime.errors import BrokerError, MessageError
+from stream.runtime.errors import BrokerError, BrokerUnavailableError, MessageError
 from stream.runtime.service import Run, together
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import SECOND, now
@@ -28,6 +28,7 @@ SETTLING = 45 * SECOND
 """After a start or an outage, the other roles get this long to be heard again."""
 _STEP_SECONDS = 1.0
 _PARTING_SECONDS = 5.0
+_REFUSED_SECONDS = 600.0
 
 
 class Watchdog:
@@ -107,10 +108,14 @@ class Watchdog:
             else:
                 try:
                     await self._session()
-                except BrokerError as error:
-                    log.warning("notify: cannot read heartbeats: %s", error)
+                except BrokerUnavailableError:
                     self._settled = None
                     await asyncio.sleep(BEAT_SECONDS)
+                except BrokerError as error:
+                    log.warning("notify: cannot read heartbeats, so only silence tells: %s", error)
+                    self._blindness.memory.heard.clear()
+                    self._settled = now() + SETTLING
+                    await asyncio.sleep(_REFUSED_SECONDS)
             self._settled = None
             await asyncio.sleep(_STEP_SECONDS)
 

@@ -11,6 +11,7 @@ examples:
 import argparse
 
 from consumers.consuming import Recovery
+from consumers.heartbeats import with_heartbeat
 from consumers.node.service import Group, NodeService, Privacy
 from spikewatch.config import Config
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
@@ -31,7 +32,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     async def work(run: Run) -> None:
         worker = NodeService(run, config[Group], config[Recovery], config[Privacy])
         with serving(config[Watching].metrics, run, [worker.telemetry], always=True):
-            await worker.serve()
+            await with_heartbeat(worker.serve(), run, worker.telemetry)
 
     process.run(config[Connection].run or DEFAULT_RUN, config[Model], work)
     process.pass_on_interrupt()

@@ -16,6 +16,7 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+from consumers.heartbeats import with_heartbeat
 from producers import synthetic
 from producers.files import ReadOptions
 from producers.history_publisher import HistoryPublisher
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
                     serving(config[Watching].metrics, run, [publisher.telemetry], always=True)
                 )
                 await publisher.prepare()
-                await publisher.serve()
+                await with_heartbeat(publisher.serve(), run, publisher.telemetry, publisher.venues)
                 for venue, notes in publisher.telemetry.notes.items():
                     for phrase in filter(notes.get, notes):
                         log.info("%s: %s %s", venue, f"{notes[phrase]:,}", phrase)

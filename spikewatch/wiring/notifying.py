@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from consumers.consuming import Recovery
 from consumers.notify.sending import PAUSES, Receiver
 from consumers.notify.service import NotifierService
+from consumers.notify.watchdog import Watchdog
 from consumers.notify.wording import Event
 from spikewatch.config import SecretsOption
 from stream.runtime.errors import SettingsError
@@ -28,7 +29,7 @@ def _addresses(text: str) -> tuple[str, ...]:
 
 
 _NOTIFY = SecretsOption(
-    _addresses, "URL", "send sell-offs to this Apprise address; give it once for each address"
+    _addresses, "URL", "tell this Apprise address of sell-offs and outages; may be repeated"
 )
 
 
@@ -64,4 +65,5 @@ def with_notifier(
         return any(venues[name].replay for name in event.venues if name in venues)
 
     notifier = NotifierService(run, receivers, recovery, service.telemetry, replayed)
-    return notifier.beside(aggregating)
+    watchdog = Watchdog(run, receivers, service.telemetry, lambda: service.aggregator.rounds.venues)
+    return notifier.beside(watchdog.beside(aggregating))

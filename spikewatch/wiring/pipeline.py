@@ -14,6 +14,7 @@ from dataclasses import replace
 from consumers.aggregator.machine import Closing
 from consumers.aggregator.service import AggregatorService
 from consumers.consuming import Recovery
+from consumers.heartbeats import with_heartbeat
 from consumers.node.service import NodeService, Privacy
 from consumers.run_folder import RunFolder
 from producers.history_publisher import HistoryPublisher
@@ -125,11 +126,15 @@ class Pipeline:
             self._folder = folder
             folder.describe(**self._facts)
             self.on_folder(folder, run.model)
+            publishing, working = publisher.serve(), nodes.serve()
+            if self._receivers:
+                publishing = with_heartbeat(publishing, run, publisher.telemetry, publisher.venues)
+                working = with_heartbeat(working, run, nodes.telemetry)
             # Nodes with no checkpoints to write are cut off, or a full queue might hold them.
-            computing = nodes.serve() if durable else run.unless_stopped(nodes.serve())
+            computing = working if durable else run.unless_stopped(working)
             try:
                 with self.show_progress(aggregator, run.model, self._span):
-                    await together(publisher.serve(), computing, aggregate())
+                    await together(publishing, computing, aggregate())
             finally:
                 for venue, notes in (item for role in roles for item in role.notes.items()):
                     if counted := +Counter(notes):
