@@ -20,10 +20,8 @@ _SELLOFFS = SelloffRules()
 SCALING = ("round", "warmup", "half_life", "silence", "values")
 SELLOFFS = ("fall", "fall_deviations")
 NODE = (*SCALING, "k", "method", "alpha", "seed", *SELLOFFS)
-AGGREGATOR = (
-    *("round", "k", "method", "weights"),
-    *("threshold", "stress_window", "shift_short", "shift_long", "horizon"),
-)
+SIGNALS = ("threshold", "stress_window", "shift_short", "shift_long", "horizon")
+AGGREGATOR = ("round", "k", "method", "weights", *SIGNALS)
 
 
 def duration(default: int, help: str) -> int:
@@ -81,6 +79,8 @@ class Model:
         "KIND",
         "what the numbers are: prices (default), returns, percent, or levels of any other kind",
     )
+    earlier: tuple[tuple[int, "Model"], ...] = ()
+    """The settings before each change, oldest first, with the time up to which they held."""
 
     def __post_init__(self) -> None:
         if self.round % SECOND:
@@ -95,7 +95,8 @@ class Model:
 
     @property
     def selloff_rules(self) -> SelloffRules:
-        return SelloffRules(self.fall, self.fall_deviations, self.values)
+        earlier = tuple((until, model.selloff_rules) for until, model in self.earlier)
+        return SelloffRules(self.fall, self.fall_deviations, self.values, earlier)
 
     @property
     def is_market(self) -> bool:
@@ -110,9 +111,14 @@ class Model:
     def alarm_above(self) -> float:
         return self.threshold or stress.usual_threshold(self.round)
 
+    def at(self, time: int) -> "Model":
+        """The settings that hold for the round that ends at `time`."""
+        return next((model for until, model in self.earlier if time <= until), self)
+
     def describe(self, names: Iterable[str] = (*NODE, *AGGREGATOR)) -> dict[str, str]:
         """The named settings, spelt as on the command line."""
-        timed = {f.name for f in fields(self) if f.metadata["option"].parse is parse_duration}
+        options = {f.name: f.metadata["option"] for f in fields(self) if f.metadata}
+        timed = {name for name, option in options.items() if option.parse is parse_duration}
         described = {}
         for name in names:
             value = getattr(self, "alarm_above" if name == "threshold" else name)

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +24,9 @@ class Telemetry:
     latest: Mapping[str, Any] | None = None
     outage: str | None = None
     selloff: Mapping[str, Any] | None = None
+    remarks: Sequence[str] = ()
+    """What an operator should know, though the role is healthy."""
+    stalled: str | None = None
     _due: float = field(default_factory=lambda: time.monotonic() + _PATIENCE_SECONDS)
 
     def mark(self, name: str, venue: str = "") -> None:
@@ -42,7 +45,7 @@ class Telemetry:
 
     def trouble(self) -> str | None:
         """Why the role is unhealthy, if it is."""
-        if self.outage:
-            return self.outage
+        if self.outage or self.stalled:
+            return self.outage or self.stalled
         overdue = time.monotonic() - self._due
         return f"stuck: its next step is {overdue:.0f} s overdue" if overdue > 0 else None

@@ -31,6 +31,11 @@ class SelloffRules:
     deviations: float = 6.0
     values: str = "prices"
     """What the bars hold. Levels cannot sell off."""
+    earlier: tuple[tuple[int, "SelloffRules"], ...] = ()
+    """The rules before each change, oldest first, with the time up to which they held."""
+
+    def at(self, time: int) -> "SelloffRules":
+        return next((rules for until, rules in self.earlier if time <= until), self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +95,8 @@ class SelloffDetector:
         spell = max(QUIET_SPELL // bars.interval, _MIN_QUIET_BARS)
         rules, notices = self._rules, []
         for bar, fall in enumerate(path.drawdown.tolist()):
+            if self._rules.earlier:
+                rules = self._rules.at(int(path.times[bar + path.window]))
             limit = min(rules.fall, rules.deviations * usual[bar])
             if fall >= limit:
                 notices += self._falling(

@@ -14,6 +14,8 @@ from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice
 from stream.spectral import LocalEstimate
 
+ACTIVE, SET_ASIDE, RETIRED, REINSTATED = STATUSES = "active", "set aside", "retired", "reinstated"
+
 
 @dataclass(frozen=True, slots=True)
 class Open:
@@ -42,6 +44,18 @@ class End:
 
 
 @dataclass(frozen=True, slots=True)
+class Status:
+    """An operator has retired or reinstated a venue, or its node has set it aside or resumed it."""
+
+    venue: str
+    status: str
+
+    def after(self, earlier: str | None) -> str:
+        """The venue's status from now on. Only an operator can bring back a retired one."""
+        return RETIRED if earlier == RETIRED and self.status != REINSTATED else self.status
+
+
+@dataclass(frozen=True, slots=True)
 class Report:
     """All that a node has to say from `start` to `end`.
 
@@ -67,4 +81,4 @@ class Context:
 
 
 ForNode: TypeAlias = Open | Bars | Rows | Notice | Outlier | End
-ForAggregator: TypeAlias = Open | Report | Notice | Outlier | End
+ForAggregator: TypeAlias = Open | Report | Notice | Outlier | Status | End

@@ -11,7 +11,7 @@ from stream.signals.outliers import Outlier
 from stream.signals.selloff import LEVELS, WORST, Notice
 from stream.spectral import LocalEstimate
 from stream.wire.codec.fields import Fields, check_time, document
-from stream.wire.messages import Context, End, ForAggregator, Open, Report
+from stream.wire.messages import STATUSES, Context, End, ForAggregator, Open, Report, Status
 from stream.wire.topics import check_venue
 
 
@@ -26,6 +26,8 @@ def encode(message: ForAggregator | Context) -> bytes:
             return document("notice", **asdict(message))
         case Outlier(venue, time, symbol, move):
             return document("outlier", venue=venue, time=time, symbol=symbol, move=move)
+        case Status():
+            return document("status", **asdict(message))
         case _:
             return document("open" if isinstance(message, Open) else "end", **asdict(message))
 
@@ -45,7 +47,9 @@ def encode_dead_letter(record: Record, reason: str) -> bytes:
 
 def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
     fields = Fields.parse(raw)
-    if (kind := fields.expect("report", "notice", "outlier", "open", "end")) != "report":
+    if (kind := fields.expect("report", "notice", "outlier", "open", "end", "status")) == "status":
+        return read_status(fields)
+    if kind != "report":
         return read_mark(fields) if kind in ("open", "end") else read_notice(fields)
     start, end = fields.time("start"), fields.time("end")
     if start >= end:
@@ -65,6 +69,12 @@ def read_mark(fields: Fields) -> Open | End:
     source = fields.read("source", lambda name: None if name is None else check_venue(name))
     peers = fields.read("peers", _peers)
     return Open(venue, fields.time("start"), leg, fields.get("replay", bool), peers, source)
+
+
+def read_status(fields: Fields) -> Status:
+    if (status := fields.get("status", str)) not in STATUSES:
+        raise MessageError(f"`status` must be one of {', '.join(STATUSES)}")
+    return Status(fields.venue(), status)
 
 
 def read_notice(fields: Fields) -> Notice | Outlier:
