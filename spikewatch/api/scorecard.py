@@ -1,0 +1,73 @@
+"""A backtest's results, as the command's text and as DataFrames."""
+
+import html
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from spikewatch.api.tables import data_frame
+from spikewatch.cli.backtest import as_text
+from spikewatch.scoring.alarms import Played
+from spikewatch.scoring.score import Score, drawdown_rule, score
+from stream.runtime.times import format_time
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_FALLS = {"venue": "str", "breach": "time", "peak": "time", "deepest": "float64"}
+
+
+class Scorecard:
+    """What `backtest` returns. It prints, and shows in a notebook, as the command's tables."""
+
+    def __init__(self, played: Played, falls: Sequence[float]) -> None:
+        self.notes: list[str] = played.notes
+        """What was skipped, mended or guessed."""
+        self._played, self._falls = played, falls
+
+    @cached_property
+    def alarms(self) -> "DataFrame":
+        """A row for each venue and rule: the falls it caught, and how often it rang in vain."""
+        rows = []
+        for venue, market in self._played.markets.items():
+            rules = [*self._played.rules, *(drawdown_rule(market, fall) for fall in self._falls)]
+            rows += [_row(venue, score(rule, market)) for rule in rules]
+        return data_frame(rows, {})
+
+    @cached_property
+    def falls(self) -> "DataFrame":
+        """A row for each venue's fall, with how long before its breach each rule rang."""
+        rules = self._played.rules
+        rows = (
+            {
+                "venue": venue,
+                "breach": format_time(fall.breach),
+                "peak": format_time(fall.peak),
+                "deepest": fall.depth,
+                **{rule.name: rule.lead(fall) for rule in rules},
+            }
+            for venue, market in self._played.markets.items()
+            for fall in market.falls()
+        )
+        return data_frame(rows, _FALLS | {rule.name: "duration" for rule in rules})
+
+    def __repr__(self) -> str:
+        return as_text(self._played, self._falls)
+
+    def _repr_html_(self) -> str:
+        """A narrow cell scrolls the tables, where plain text would wrap them."""
+        return f'<pre style="white-space: pre; overflow-x: auto">{html.escape(repr(self))}</pre>'
+
+
+def _row(venue: str, one: Score) -> dict[str, Any]:
+    return {
+        "venue": venue,
+        "rule": one.name,
+        "falls": len(one.leads),
+        "caught": one.caught,
+        "in_time": one.in_time,
+        "episodes": one.episodes,
+        "idle": one.idle,
+        "begun_in_rally": one.rallies,
+        "time_in_episode": one.share,
+    }

@@ -1,0 +1,67 @@
+"""`backtest`, and the example that ends in it."""
+
+import runpy
+import threading
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import spikewatch
+from spikewatch.scoring.yardstick import MarketMaker
+from tests.support import cli
+
+QUICK = {"warmup": "1h", "k": 2}
+
+
+def test_it_prints_what_the_command_prints_and_its_tables_agree(closes, tmp_path):
+    closes.to_csv(file := tmp_path / "closes.csv")
+    flags = ["--warmup", "1h", "--k", "2", "--fall", "4%,20%", "--fall-deviations", "99"]
+    printed = cli.spikewatch("backtest", f"east={file}", f"<west>={file}", *flags).stdout
+    venues = {"east": closes, "<west>": file}
+    card = spikewatch.backtest(venues, **QUICK, fall=["4%", 0.2], fall_deviations=99)
+    assert f"{card}\n" == printed
+    assert "&lt;west&gt;" in card._repr_html_()
+
+    lines = [line.split() for line in printed.splitlines()]
+    assert set(card.alarms["venue"]) == set(venues)
+    for _, rule, *counts, share in card.alarms.itertuples(index=False):
+        assert [*rule.split(), *map(str, counts), f"{share:.1%}"] in lines
+    fall = card.falls.set_index("venue").loc["east"]
+    assert fall["breach"] == pd.Timestamp("2024-01-01T07:31Z")
+    assert fall["deepest"] == pytest.approx(0.08, abs=0.03)
+    assert fall["sell-off 4%"] == pd.Timedelta(0)
+    assert fall["sell-off 20%"] is pd.NaT
+
+
+def test_a_calm_market_has_no_falls_but_has_their_columns(closes):
+    calm, rough = (spikewatch.backtest(c, **QUICK).falls for c in (closes[:400], closes))
+    assert (len(calm), len(rough)) == (0, 1)
+    assert calm.dtypes.to_dict() == rough.dtypes.to_dict()
+
+
+async def test_ctrl_c_leaves_no_thread_while_its_traceback_is_kept(closes, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(MarketMaker, "push", interrupt)
+    days = pd.concat([closes.shift(day, "D") for day in range(40)])
+    before = threading.enumerate()
+    with pytest.raises(KeyboardInterrupt) as kept:
+        spikewatch.backtest(days, **QUICK, progress=True)
+    assert kept.tb
+    assert threading.enumerate() == before
+
+
+def test_a_flag_of_replay_alone_is_refused(closes):
+    with pytest.raises(spikewatch.SettingsError, match="no keyword 'out'"):
+        spikewatch.backtest(closes, out="scores")
+
+
+def test_the_example_draws_a_chart_and_catches_its_fall(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    runpy.run_path(Path(__file__).parents[3] / "examples/closes_to_scorecard.py")
+    rows = [line.split()[:5] for line in capsys.readouterr().out.splitlines()]
+    assert ["sell-off", "4%", "1", "1", "1"] in rows
+    assert [path.name for path in tmp_path.iterdir()] == ["signals.png"]
