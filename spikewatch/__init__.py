@@ -11,8 +11,10 @@ from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
 if TYPE_CHECKING:
     from producers.files import read_bars
+    from spikewatch.api.backtest import backtest
     from spikewatch.api.replay import replay
     from spikewatch.api.run import Run, read_run
+    from spikewatch.api.scorecard import Scorecard
     from spikewatch.monitor import Monitor
     from stream.market.bars import Bars
     from stream.spectral import Estimate
@@ -24,8 +26,10 @@ __all__ = [
     "Estimate",
     "Monitor",
     "Run",
+    "Scorecard",
     "SettingsError",
     "SpikewatchError",
+    "backtest",
     "read_bars",
     "read_run",
     "replay",
@@ -36,6 +40,8 @@ _HOMES = {
     "Estimate": "stream.spectral",
     "Monitor": "spikewatch.monitor",
     "Run": "spikewatch.api.run",
+    "Scorecard": "spikewatch.api.scorecard",
+    "backtest": "spikewatch.api.backtest",
     "read_bars": "producers.files",
     "read_run": "spikewatch.api.run",
     "replay": "spikewatch.api.replay",

@@ -29,7 +29,8 @@ def flat(record: Record) -> dict[str, Any]:
 def data_frame(records: Iterable[Record], types: Mapping[str, str]) -> "DataFrame":
     """A row for each record. The columns of `types` are there even when no record has them.
 
-    A type is one of pandas', or "time" for ISO 8601 text. Any other column of nulls is NaN.
+    A type is one of pandas', "time" for ISO 8601 text, or "duration" for milliseconds. Any other
+    column of nulls is NaN.
     """
     try:
         import pandas as pd
@@ -44,6 +45,8 @@ def data_frame(records: Iterable[Record], types: Mapping[str, str]) -> "DataFram
     for name, column in frame.items():
         if types.get(name) == "time":
             frame[name] = pd.to_datetime(column, utc=True, format="ISO8601").dt.as_unit("ns")
+        elif types.get(name) == "duration":
+            frame[name] = pd.to_timedelta(column.astype("float64"), unit="ms").dt.as_unit("ns")
         elif name in types or column.isna().all():
             frame[name] = column.astype(types.get(name, "float64"))
     return frame

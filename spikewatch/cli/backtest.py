@@ -10,16 +10,17 @@ examples:
 """
 
 import argparse
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, make_dataclass, replace
 
-from producers.files import ReadOptions, open_history
-from producers.source import Selection
+from producers.files import ReadOptions
+from producers.source import History, Selection
 from spikewatch.config import Config
-from spikewatch.scoring.alarms import play
+from spikewatch.scoring.alarms import Played, play
 from spikewatch.scoring.score import percent
 from spikewatch.scoring.table import NOTE, scorecard
 from spikewatch.wiring.logs import printable
-from spikewatch.wiring.sources import fitting_round, venue_paths
+from spikewatch.wiring.sources import fitting_round, open_files, venue_paths
 from stream.runtime.options import names, option, percentage
 from stream.runtime.settings import Model
 
@@ -55,16 +56,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
+    print(as_text(*score(open_files(venue_paths(arguments.paths), config), config)))
+
+
+def score(histories: Mapping[str, History], config: Config) -> tuple[Played, Sequence[float]]:
+    """What the histories raised, and the values of `--fall` that were tried."""
     model, falls = Model(**asdict(config[_Estimates])), config[Comparison].fall
-    reading = config[Selection], config[ReadOptions], model.warmup
-    venues = venue_paths(arguments.paths)
-    histories = {name: open_history(paths, *reading) for name, paths in venues.items()}
     if not config.given("round"):
         intervals = [history.interval for history in histories.values()]
         model = replace(model, round=fitting_round(model.round, intervals))
-    played = play(histories, model, falls)
-    for venue, market in played.markets.items():
-        print(scorecard(venue, market, played.rules, falls), end="\n\n")
-    for note in played.notes:
-        print(printable(note))
-    print(NOTE)
+    return play(histories, model, falls), falls
+
+
+def as_text(played: Played, falls: Sequence[float]) -> str:
+    markets = played.markets.items()
+    tables = [scorecard(venue, market, played.rules, falls) for venue, market in markets]
+    return "\n\n".join([*tables, "\n".join([*map(printable, played.notes), NOTE])])
