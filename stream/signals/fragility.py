@@ -1,0 +1,147 @@
+"""How tightly a market is coupled: fragility, its shift, and centrality. See docs/signals.md.
+
+Returns are summed into samples of at least 15 minutes, so that assets which trade a moment apart
+still move together. Samples wait in a list, and the covariance is decomposed once a period.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from stream.arrays import Floats, Ints
+from stream.market.columns import positions, spread
+from stream.runtime.times import DAY, HOUR, MINUTE
+from stream.signals.covariance import SlowCovariance
+
+CENTRAL_ASSETS = 5
+
+_SAMPLE = 15 * MINUTE
+_HALF_LIFE, _LEAST_HALF_LIFE_SAMPLES = 14 * DAY, 250
+_SHORT_WINDOW = 15 / 250
+"""The shift's short window as a share of its long one, which is a half-life."""
+_LEAST_SAMPLES = 96
+_PERIOD = 4 * HOUR
+_WIDE = 300
+"""Past this many assets the period grows as p², for a decomposition's cost grows as p³."""
+
+
+@dataclass(frozen=True, slots=True)
+class Coupling:
+    fragility: float
+    shift: float | None
+    centrality: dict[str, float]
+
+
+def absorbed(eigenvalues: Floats, assets: float) -> Floats:
+    """The top fifth of the eigenvalues of that many assets, the last of them in part."""
+    count = max(assets / 5, 1.0)
+    return np.asarray(eigenvalues * np.clip(count - np.arange(len(eigenvalues)), 0, 1))
+
+
+def centrality(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
+    """Each asset's share of each eigenvector's absolute loadings, averaged by the eigenvalues."""
+    shares = abs(eigenvectors) / abs(eigenvectors).sum(axis=0)
+    return np.asarray(shares @ eigenvalues / eigenvalues.sum())
+
+
+def standardised_shift(history: Floats, short: int) -> float:
+    """(The mean of the latest `short` − the mean of all) / the deviation of all."""
+    return float((history[-short:].mean() - history.mean()) / max(history.std(), 1e-6))
+
+
+class Fragility:
+    """Kritzman, Li, Page and Rigobon's (2011) absorption ratio, for one venue."""
+
+    latest: Coupling | None
+    _covariance: SlowCovariance
+    _symbols: tuple[str, ...]
+    _waiting: list[Floats]
+    """Samples over `_symbols` that the covariance has yet to learn. The last may be unfinished."""
+    _last_sample: int | None
+    """When the latest sample began."""
+    _spacing: int
+    """The shortest time yet between two samples: the bar, if that is 15 minutes or more."""
+    _learnt: int
+    _history: Floats
+    """The fragility at each sample of the last half-life."""
+
+    def __init__(self) -> None:
+        self.latest, self._covariance = None, SlowCovariance()
+        self._symbols, self._waiting, self._last_sample = (), [], None
+        self._spacing, self._learnt, self._history = DAY, 0, np.empty(0)
+
+    def update(self, symbols: tuple[str, ...], times: Ints, returns: Floats, end: int) -> bool:
+        """Take a round's unscaled returns, with their open times. True if `latest` is new."""
+        if symbols != self._symbols:
+            returns = self._align(symbols, returns)
+        last_sample = self._sample(times, returns)
+        # The first reading does not wait for the end of a wide venue's long period.
+        due = self._period if self._learnt else _LEAST_SAMPLES
+        if len(self._waiting) < due or end < last_sample + _SAMPLE:
+            return False
+        samples, self._waiting = np.array(self._waiting), []
+        self._covariance.learn(self._symbols, samples, 0.5 ** (1 / self._half_life))
+        self._symbols, self._learnt = symbols, self._learnt + len(samples)
+        if self._covariance.trace <= 1e-100:
+            return False
+        self.latest = self._decompose(len(samples), symbols)
+        return True
+
+    @property
+    def _half_life(self) -> int:
+        """In samples."""
+        return max(_HALF_LIFE // self._spacing, _LEAST_HALF_LIFE_SAMPLES)
+
+    @property
+    def _period(self) -> float:
+        """In samples."""
+        period = max(_PERIOD / self._spacing, 1) * max(len(self._symbols) / _WIDE, 1) ** 2
+        return min(period, self._half_life / 2)
+
+    def _align(self, symbols: tuple[str, ...], returns: Floats) -> Floats:
+        """Put the waiting samples and `returns` on one list of assets."""
+        everyone = tuple(sorted({*self._symbols, *symbols}))
+        if everyone != self._symbols:
+            source, self._symbols = positions(everyone, self._symbols), everyone
+            self._waiting = [spread(sample, source, np.nan) for sample in self._waiting]
+        return spread(returns, positions(everyone, symbols), np.nan)
+
+    def _sample(self, times: Ints, returns: Floats) -> int:
+        """Sum the returns into the waiting samples. Returns when the last of them began."""
+        begins: list[int] = (times - times % _SAMPLE).tolist()
+        cuts = [row for row in range(1, len(begins)) if begins[row] != begins[row - 1]]
+        for first, last in pairwise([0, *cuts, len(begins)]):
+            total = returns[first:last].sum(axis=0)
+            if begins[first] == self._last_sample and self._waiting:
+                earlier = self._waiting.pop()
+                total = np.where(np.isnan(total), earlier, total + np.nan_to_num(earlier))
+            elif self._last_sample is not None:
+                self._spacing = min(self._spacing, max(begins[first] - self._last_sample, _SAMPLE))
+            self._waiting.append(total)
+            self._last_sample = begins[first]
+        return begins[-1]
+
+    def _decompose(self, new_samples: int, present: tuple[str, ...]) -> Coupling:
+        covariance = self._covariance
+        assets = float(covariance.presence.sum())
+        eigenvalues, eigenvectors = covariance.leading(math.ceil(assets / 5))
+        eigenvalues = absorbed(eigenvalues, assets)
+        fragility = min(float(eigenvalues.sum()) / covariance.trace, 1.0)
+
+        scores = centrality(eigenvalues, eigenvectors)
+        ranked = np.argsort(-scores, kind="stable").tolist()
+        here = set(present)
+        central = [asset for asset in ranked if covariance.symbols[asset] in here][:CENTRAL_ASSETS]
+        names = {covariance.symbols[asset]: round(float(scores[asset]), 5) for asset in central}
+        return Coupling(fragility, self._shift(fragility, new_samples), names)
+
+    def _shift(self, fragility: float, new_samples: int) -> float | None:
+        window = self._half_life
+        # Few samples overstate the top eigenvalues, and that fading bias is no shift.
+        settled = min(new_samples, self._learnt - max(window // 4, _LEAST_SAMPLES))
+        self._history = np.append(self._history, [fragility] * settled)[-window:]
+        if len(self._history) < window // 2:
+            return None
+        return standardised_shift(self._history, round(_SHORT_WINDOW * window))
