@@ -17,10 +17,12 @@ from stream.runtime.options import names, option
 from stream.runtime.settings import Model, duration
 from stream.runtime.times import MINUTE, format_time
 from stream.signals.episodes import Event
+from stream.signals.fusion import MarketSignals
 from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice
 from stream.signals.stress import RiskSignals
 from stream.spectral import make_fusion
+from stream.state import load, save
 from stream.wire.codec import VERSION, decode_for_aggregator
 from stream.wire.messages import End, Open, Report
 from stream.wire.topics import check_venue
@@ -31,7 +33,7 @@ EstimateRecord: TypeAlias = dict[str, Any]
 
 TOTALS = (
     *("rounds", "alarms", "messages", "late", "duplicates", "dead_letters"),
-    *("fusion_bytes", "covariance_bytes", "selloffs"),
+    *("fusion_bytes", "covariance_bytes", "selloffs", "forecasts", "breaches"),
 )
 
 
@@ -62,6 +64,7 @@ class Aggregator:
         self._k = model.k
         self._warned: set[str] = set()
         self._fusion = make_fusion(model.method, model.k, weights=model.weights)
+        self._market = MarketSignals(model.round, model.horizon_rounds, market=model.is_market)
         self._signals = RiskSignals(
             model.round,
             threshold=model.alarm_above,
@@ -99,6 +102,8 @@ class Aggregator:
             if record := self._fuse(closed):
                 self.totals["rounds"] += 1
                 self.totals["alarms"] += bool(record["alarm"])
+                self.totals["forecasts"] += record.get("breach") is not None
+                self.totals["breaches"] += bool(record.get("breach"))
                 self.latest = record
                 yield record
         self._note(self.selloffs.release(now))
@@ -122,6 +127,7 @@ class Aggregator:
             "rounds": self.rounds.snapshot(),
             "fusion": self._fusion.snapshot(),
             "signals": self._signals.snapshot(),
+            "market": save(self._market),
             "selloffs": self.selloffs.snapshot(),
         }
 
@@ -131,6 +137,7 @@ class Aggregator:
         self.rounds.restore(state["rounds"], now)
         self._fusion.restore(state["fusion"])
         self._signals.restore(state["signals"])
+        load(self._market, state.get("market", {}))
         if "selloffs" in state:
             self.selloffs.restore(state["selloffs"], now)
             self._episode = (self.selloffs.latest or {}).get("episode")
@@ -188,4 +195,7 @@ class Aggregator:
         body = estimate.as_json()
         last = {"assets": body.pop("assets"), "venues": body.pop("venues"), "version": VERSION}
         risk = {"shift": signals.shift, "stress": signals.stress, "alarm": signals.alarm}
-        return {"time": format_time(closed.end), **body, **risk, **last}
+        market = self._market.update(
+            closed.end, closed.readings, closed.estimates, disjoint=disjoint
+        )
+        return {"time": format_time(closed.end), **body, **risk, **market, **last}

@@ -14,6 +14,7 @@ from stream.arrays import State
 from stream.broker import Record
 from stream.runtime.errors import MessageError
 from stream.runtime.times import FIRST_TIME
+from stream.signals.readings import Readings
 from stream.spectral import LocalEstimate
 from stream.wire.messages import End, Open, Report
 
@@ -47,6 +48,7 @@ class Round:
     opened: int
     offset: int
     estimates: dict[str, LocalEstimate] = field(default_factory=dict)
+    readings: dict[str, Readings] = field(default_factory=dict)
 
 
 class Rounds:
@@ -114,6 +116,8 @@ class Rounds:
             heapq.heappush(self._queue, report.end)
         pending.offset = min(pending.offset, offset)
         pending.estimates.setdefault(report.venue, report.estimate)
+        if report.readings:
+            pending.readings.setdefault(report.venue, report.readings)
         return True
 
     def close(self, now: int) -> Iterator[Round]:

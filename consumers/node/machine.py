@@ -7,7 +7,6 @@ again, and the aggregator drops them.
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -20,8 +19,10 @@ from stream.runtime.errors import MessageError
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY
 from stream.signals.outliers import Outlier
+from stream.signals.readings import VenueSignals
 from stream.signals.selloff import Notice, SelloffDetector
 from stream.spectral import Tracker, make_tracker
+from stream.state import load, save
 from stream.wire.codec import decode_for_node
 from stream.wire.messages import Context, End, ForAggregator, Open, Report
 
@@ -41,16 +42,6 @@ class Output:
     duplicates: int = 0
 
 
-@dataclass(frozen=True, slots=True)
-class _Batch:
-    """The rows so far of the round that closes at `end`."""
-
-    end: int
-    symbols: tuple[str, ...]
-    market: Floats
-    values: Floats
-
-
 class Node:
     def __init__(self, venue: str, model: Model, *, private: bool = False) -> None:
         self.venue = venue
@@ -61,9 +52,12 @@ class Node:
         self._detector = SelloffDetector(venue, model.selloff_rules)
         self._opened = False
         self._reported: int | None = None
-        self._batch: _Batch | None = None
+        self._batch: Rows | None = None  # the rows so far of the round under way
         self._symbols: tuple[str, ...] = ()
         self._tracker: Tracker | None = None
+        self._signals = VenueSignals(
+            model.k, model.half_life / model.round, market=model.is_market, private=private
+        )
         self._output = Output()
 
     @property
@@ -94,9 +88,10 @@ class Node:
             "reported": self._reported,
             "maker": self._maker.snapshot(),
             "selloffs": self._detector.snapshot(),
-            "batch": batch and [batch.end, batch.symbols, batch.market, batch.values],
+            "batch": batch and save(batch),
             "symbols": self._symbols,
             "tracker": self._tracker and self._tracker.snapshot(),
+            "signals": save(self._signals),
         }
 
     def restore(self, state: State) -> None:
@@ -105,9 +100,14 @@ class Node:
         self._maker.restore(state["maker"])
         if "selloffs" in state:
             self._detector.restore(state["selloffs"])
-        if state["batch"]:
-            end, symbols, *arrays = state["batch"]
-            self._batch = _Batch(end, tuple(symbols), *arrays)
+        if isinstance(batch := state["batch"], dict):
+            self._batch = Rows(**batch | {"symbols": tuple(batch["symbols"])})
+        elif batch:
+            end, symbols, market, values = batch
+            start = end - self._model.round
+            times = np.full(len(market), start)
+            self._batch = Rows(tuple(symbols), start, end, times, market, values)
+        load(self._signals, state.get("signals", {}))
         if state["tracker"]:
             self._track(tuple(state["symbols"])).restore(state["tracker"])
 
@@ -154,11 +154,8 @@ class Node:
             # A notice goes before the report of its round, which tells that none is still to come.
             self._announce([*self._detector.push(batch), *self._maker.take_outliers(self.venue)])
         for rows in made:
-            ends = rows.times + (self._model.round - rows.times % self._model.round)
-            cuts = ((ends[1:] != ends[:-1]).nonzero()[0] + 1).tolist()
-            for first, last in pairwise([0, *cuts, len(ends)] if len(ends) else []):
-                part = rows.market[first:last], rows.values[first:last]
-                self._gather(_Batch(int(ends[first]), rows.symbols, *part))
+            for part in rows.by_round(self._model.round):
+                self._gather(part)
         if self._batch and self._batch.end <= batch.end:
             self._close(self._batch)
         if (through := self._floor(batch.end)) > self._reported:
@@ -173,17 +170,16 @@ class Node:
             ]
         self._output.fusion += notices
 
-    def _gather(self, batch: _Batch) -> None:
+    def _gather(self, batch: Rows) -> None:
         """Add to the round under way, which may have come in several messages."""
         earlier = self._batch
         if earlier and earlier.end < batch.end:
             self._close(earlier)
         elif earlier and (earlier.end, earlier.symbols) == (batch.end, batch.symbols):
-            market = np.concatenate([earlier.market, batch.market])
-            batch = replace(batch, market=market, values=np.vstack([earlier.values, batch.values]))
+            batch = earlier.followed_by(batch)
         self._batch = batch
 
-    def _close(self, batch: _Batch) -> None:
+    def _close(self, batch: Rows) -> None:
         self._batch = None
         if self._reported is None or batch.end <= self._reported:
             return
@@ -191,8 +187,10 @@ class Node:
             self.notes[f"rounds with fewer than k + 1 = {self._model.k + 1} assets"] += 1
             return
         tracker = self._track(batch.symbols)
+        readings = self._signals.update(batch, tracker.directions)
         if (estimate := tracker.update(batch.values)) is not None:
-            self._output.fusion.append(Report(self.venue, self._reported, batch.end, estimate))
+            report = Report(self.venue, self._reported, batch.end, estimate, readings)
+            self._output.fusion.append(report)
             self._reported = batch.end
             if not self._private:
                 self._describe(batch, tracker.leading)
@@ -208,7 +206,7 @@ class Node:
         self._symbols = symbols
         return self._tracker
 
-    def _describe(self, batch: _Batch, direction: Floats) -> None:
+    def _describe(self, batch: Rows, direction: Floats) -> None:
         context = self._output.context
         if not context or len(context[-1].rounds) >= _CONTEXT_ROUNDS:
             context.append(Context(self.venue, []))
@@ -219,6 +217,8 @@ class Node:
         names = [batch.symbols[column] for column in largest.tolist()]
         leaders = {name: round(sign * x, 3) for name, x in zip(names, loadings, strict=True)}
         context[-1].rounds.append((batch.end, round(sum(batch.market.tolist()), 7), leaders))
+        if self._signals.centrality:
+            context[-1].centrality.append((batch.end, self._signals.centrality))
 
     def _floor(self, time: int) -> int:
         return time - time % self._model.round

@@ -7,6 +7,7 @@ give the same bits however the bars were batched and whichever assets appear lat
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import compress, pairwise
 from typing import Self
@@ -60,6 +61,25 @@ class Rows:
         returns = None if self.returns is None else self.returns[part]
         columns = self.times[part], self.market[part], self.values[part], returns
         return type(self)(self.symbols, self.start, self.end, *columns)
+
+    def followed_by(self, later: Self) -> Self:
+        """These rows and later ones of the same assets."""
+        returns = None
+        if self.returns is not None and later.returns is not None:
+            returns = np.vstack([self.returns, later.returns])
+        times, market = np.append(self.times, later.times), np.append(self.market, later.market)
+        columns = times, market, np.vstack([self.values, later.values]), returns
+        return type(self)(self.symbols, self.start, later.end, *columns)
+
+    def by_round(self, length: int) -> Iterator[Self]:
+        """The rows of each round that has any, spanning that whole round."""
+        starts = self.times - self.times % length
+        cuts = (np.flatnonzero(np.diff(starts)) + 1).tolist()
+        for first, last in pairwise([0, *cuts, len(starts)] if len(starts) else []):
+            part, start = slice(first, last), int(starts[first])
+            returns = None if self.returns is None else self.returns[part]
+            columns = self.times[part], self.market[part], self.values[part], returns
+            yield type(self)(self.symbols, start, start + length, *columns)
 
 
 class RowMaker:

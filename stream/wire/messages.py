@@ -5,12 +5,13 @@ Its node passes `Open` and `End` on to the fusion topic, with a `Report` for eac
 and a `Notice` whenever its sell-off level changes. A split source's notices come from its producer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from stream.market.bars import Bars
 from stream.market.rows import Rows
 from stream.signals.outliers import Outlier
+from stream.signals.readings import Readings
 from stream.signals.selloff import Notice
 from stream.spectral import LocalEstimate
 
@@ -59,13 +60,14 @@ class Status:
 class Report:
     """All that a node has to say from `start` to `end`.
 
-    The estimate, if there is one, is for the round that closes at `end`.
+    The estimate and the readings, if there are any, are for the round that closes at `end`.
     """
 
     venue: str
     start: int
     end: int
     estimate: LocalEstimate | None
+    readings: Readings | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,11 +75,12 @@ class Context:
     """What a report's reader likes to know and fusion does not need.
 
     Each of `rounds` is its end, the venue's mean log return, and the largest loadings on the
-    leading factor by symbol.
+    leading factor by symbol. `centrality` has the most central assets, each time they are renewed.
     """
 
     venue: str
     rounds: list[tuple[int, float, dict[str, float]]]
+    centrality: list[tuple[int, dict[str, float]]] = field(default_factory=list)
 
 
 ForNode: TypeAlias = Open | Bars | Rows | Notice | Outlier | End

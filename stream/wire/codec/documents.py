@@ -8,6 +8,7 @@ from stream.broker import Record
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES, MAX_VENUES
 from stream.signals.outliers import Outlier
+from stream.signals.readings import Readings
 from stream.signals.selloff import LEVELS, WORST, Notice
 from stream.spectral import LocalEstimate
 from stream.wire.codec.fields import Fields, check_time, document
@@ -17,11 +18,13 @@ from stream.wire.topics import check_venue
 
 def encode(message: ForAggregator | Context) -> bytes:
     match message:
-        case Report(venue, start, end, estimate):
-            body = estimate and estimate.as_json()
-            return document("report", venue=venue, start=start, end=end, estimate=body)
-        case Context(venue, rounds):
-            return document("context", venue=venue, rounds=rounds)
+        case Report(venue, start, end, estimate, readings):
+            body = {"estimate": estimate and estimate.as_json()}
+            if readings:
+                body["readings"] = readings.as_json()
+            return document("report", venue=venue, start=start, end=end, **body)
+        case Context(venue, rounds, centrality):
+            return document("context", venue=venue, rounds=rounds, centrality=centrality)
         case Notice():
             return document("notice", **asdict(message))
         case Outlier(venue, time, symbol, move):
@@ -57,7 +60,8 @@ def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
     estimate = fields.read(
         "estimate", lambda body: None if body is None else LocalEstimate.from_json(body, k)
     )
-    return Report(fields.venue(), start, end, estimate)
+    readings = fields.read("readings", Readings.from_json) if "readings" in fields.raw else None
+    return Report(fields.venue(), start, end, estimate, readings)
 
 
 def read_mark(fields: Fields) -> Open | End:
@@ -91,7 +95,8 @@ def read_notice(fields: Fields) -> Notice | Outlier:
 def decode_context(raw: bytes) -> Context:
     fields = Fields.parse(raw)
     fields.expect("context")
-    return Context(fields.venue(), fields.read("rounds", _context_rounds))
+    rounds = fields.read("rounds", _context_rounds)
+    return Context(fields.venue(), rounds, fields.read("centrality", _centrality))
 
 
 def _share(value: Any) -> float:
@@ -122,3 +127,13 @@ def _context_rounds(rounds: Any) -> list[tuple[int, float, dict[str, float]]]:
     except (TypeError, AttributeError):
         pass
     raise ValueError("expected a list of [time, return, {symbol: loading}]")
+
+
+def _centrality(entries: Any) -> list[tuple[int, dict[str, float]]]:
+    try:
+        checked = [(check_time(time), scores) for time, scores in entries or []]
+        if all(type(score) is float for _, scores in checked for score in scores.values()):
+            return checked
+    except (TypeError, AttributeError):
+        pass
+    raise ValueError("expected a list of [time, {symbol: score}]")
