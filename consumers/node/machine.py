@@ -101,7 +101,7 @@ class Node:
         if "selloffs" in state:
             self._detector.restore(state["selloffs"])
         if isinstance(batch := state["batch"], dict):
-            self._batch = Rows(**batch | {"symbols": tuple(batch["symbols"])})
+            self._batch = replace(Rows(**batch), symbols=tuple(batch["symbols"]))
         elif batch:
             end, symbols, market, values = batch
             start = end - self._model.round

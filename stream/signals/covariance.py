@@ -16,7 +16,7 @@ _WIDE = 256
 
 
 def _triangle(matrix: Floats) -> Floats:
-    return matrix[np.tri(len(matrix), dtype=bool)]
+    return np.asarray(matrix[np.tri(len(matrix), dtype=bool)])
 
 
 def _symmetric(triangle: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The node and the aggregator as state machines, where a crash is one more item of input."""
 
 import gc
+import json
 from functools import cache
 
 import numpy as np
@@ -89,9 +90,12 @@ def test_the_order_of_venues_and_the_aggregators_crashes_change_no_estimate(meth
     assert aggregator.rounds.done(1)
 
 
-def test_a_private_node_sends_the_same_reports_and_no_context():
+def test_a_private_node_keeps_back_its_context_and_its_markets_return():
     output = Node("a", model("robust"), private=True).handle(bar_records("a"), NOW)
-    assert (list(map(encode, output.fusion)), output.context) == (reports("a", "robust"), [])
+    public = [json.loads(report) for report in reports("a", "robust")]
+    for readings in (report["readings"] for report in public if "readings" in report):
+        del readings["market_return"], readings["realised_variance"]
+    assert ([json.loads(encode(one)) for one in output.fusion], output.context) == (public, [])
 
 
 @METHODS
