@@ -1,4 +1,4 @@
-"""Serving `/metrics` and `/health`, from a thread, so that a stuck role can still say so."""
+"""Serving `/metrics`, `/health` and the page, from threads, so that a stuck role can say so."""
 
 import socket
 import sys
@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
@@ -15,6 +15,16 @@ from prometheus_client.registry import Collector
 from consumers.metrics import HELP, PREFIX, process_samples
 from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
+
+_TEXT = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Page(Protocol):
+    """What a browser is shown at `/`, and what it asks at `/status` to keep that current."""
+
+    def html(self) -> bytes: ...
+
+    def status(self) -> bytes: ...
 
 
 class _Roles(Collector):
@@ -32,7 +42,9 @@ class _Roles(Collector):
 
 
 @contextmanager
-def serve_metrics(address: tuple[str, int], run: Run, roles: Sequence[Telemetry]) -> Iterator[int]:
+def serve_metrics(
+    address: tuple[str, int], run: Run, roles: Sequence[Telemetry], page: Page | None = None
+) -> Iterator[int]:
     """Serve until the block ends. Yields the port, which port 0 leaves to the system."""
     registry = CollectorRegistry()
     registry.register(_Roles(run, roles))
@@ -47,13 +59,18 @@ def serve_metrics(address: tuple[str, int], run: Run, roles: Sequence[Telemetry]
                 case "/health":
                     troubles = [f"{r.role}: {why}" for r in roles if (why := r.trouble())]
                     self._reply(503 if troubles else 200, "\n".join(troubles or ["ok"]).encode())
+                case "/" if page:
+                    self._reply(200, page.html(), "text/html; charset=utf-8")
+                case "/status" if page:
+                    self._reply(200, page.status(), "application/json")
                 case _:
-                    self._reply(404, b"try /metrics or /health")
+                    self._reply(404, b"try %s/metrics or /health" % (b"/, " if page else b""))
 
-        def _reply(self, status: int, body: bytes) -> None:
+        def _reply(self, status: int, body: bytes, kind: str = _TEXT) -> None:
             body = body.rstrip(b"\n") + b"\n"
             self.send_response(status)
-            self.send_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+            self.send_header("Content-Type", kind)
+            self.send_header("Cache-Control", "no-store")
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body)

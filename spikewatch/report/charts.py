@@ -3,13 +3,14 @@
 import zlib
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from spikewatch.report.answers import FRAGILE_ABOVE
 from spikewatch.report.findings import Feed
-from spikewatch.report.markup import spike_name
+from spikewatch.report.markup import length, spike_name
 from spikewatch.report.reading import Run, Venue
 from stream.arrays import Floats
 
@@ -26,6 +27,7 @@ class Line:
     values: Floats
     band: tuple[Floats, Floats] | None = None
     truth: Floats | None = None
+    dots: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,43 +40,91 @@ class Chart:
     unit: Literal["", "×", "%", "σ"] = ""
     wide: bool = False
     options: dict[str, object] = field(default_factory=dict)
-    """A `log` axis, `peaks` kept when zoomed out, a `rule` across, lines in a `stack`,
-    and the legend's `digits`."""
+    """A `log` axis, `peaks` kept when zoomed out, a `rule` across and what it `marks`,
+    lines in a `stack`, and the legend's `digits`."""
+    topic: str = ""
 
 
 def plan_charts(run: Run, feeds: Sequence[Feed]) -> Iterator[Chart]:
-    columns = run.columns
+    """In the order of the questions. A figure that the run never knew gets no chart."""
+    topics = {
+        "Is it breaking?": _breaking_charts(run),
+        "Is it fragile?" if run.saved.is_market else "Is it unusual?": _fragility_charts(run),
+        "How much could it lose?": _loss_charts(run),
+        "The spikes behind the answers": _spike_charts(run, feeds),
+    }
+    for topic, charts in topics.items():
+        for chart in charts:
+            if not all(np.isnan(line.values).all() for line in chart.lines):
+                yield replace(chart, topic=topic)
+
+
+def _breaking_charts(run: Run) -> Iterator[Chart]:
     if run.market is not None:
-        about = "The mean asset's price, from 100. Moves across a halt are left out."
-        about += " Red marks a sell-off." * bool(run.selloffs)
+        about = "The mean asset's price, from 100." + " Red marks a sell-off." * bool(run.selloffs)
         price = [Line("price", "ink", 100 * np.exp(run.market))]
-        yield Chart("market", "Market", about, 150, price, wide=True, options={"digits": 4})
-    yield Chart(
-        "stress",
-        "Stress",
-        "Each round's first spike over its trailing median. "
-        "Amber marks a stress episode, red a sell-off, grey a gap.",
-        170,
-        [Line("stress", "ink", columns["stress"])],
-        "×",
-        wide=True,
-        options={"log": True, "peaks": True, "rule": run.saved.threshold},
+        log = bool(np.nanmax(run.market) - np.nanmin(run.market) > np.log(5))
+        options: dict[str, object] = {"digits": 4, "log": log}
+        yield Chart("market", "Market", about, 150, price, wide=True, options=options)
+    about = "Each round's first spike over its trailing median. Amber marks an alarm, grey a gap."
+    stress = [Line("stress", "ink", run.columns["stress"])]
+    options = {"log": True, "peaks": True, "rule": run.saved.threshold, "marks": "alarm"}
+    yield Chart("stress", "Stress", about, 130, stress, "×", wide=True, options=options)
+
+
+def _fragility_charts(run: Run) -> Iterator[Chart]:
+    columns = run.columns
+    share = [Line("fragility", "c3", 100 * columns["fragility"])]
+    about = "The share of variance in the top fifth of the factors."
+    yield Chart("fragility", "Fragility", about, 130, share, "%")
+    shift = [Line("shift", "c3", columns["fragility_shift"])]
+    about = "Its recent mean against its long one."
+    options: dict[str, object] = {"rule": FRAGILE_ABOVE, "marks": "fragile"}
+    yield Chart("fragility-shift", "Fragility shift", about, 130, shift, "σ", options=options)
+    options = {"log": True, "peaks": True}
+    turbulence = [Line("turbulence", "c2", columns["turbulence"])]
+    about = "How unusual the round's moves were."
+    yield Chart("turbulence", "Turbulence", about, 130, turbulence, options=options)
+    surprise = [Line("surprise", "c2", columns["correlation_surprise"])]
+    about = "High when the usual correlations break."
+    yield Chart("surprise", "Correlation surprise", about, 130, surprise, options=options)
+
+
+def _loss_charts(run: Run) -> Iterator[Chart]:
+    columns = run.columns
+    breach = np.where(columns["breach"] == 1, -100 * columns["horizon_return"], np.nan)
+    lines = [
+        Line("value at risk", "c0", 100 * columns["value_at_risk"]),
+        Line("expected shortfall", "c7", 100 * columns["expected_shortfall"]),
+        Line("breach", "bad", breach, dots=True),
+    ]
+    about = (
+        f"The 99% forecast for the next {length(run.saved.horizon)}. "
+        "A dot is a loss that was larger than the forecast made before it."
     )
+    options: dict[str, object] = {"log": True, "peaks": True}
+    yield Chart("loss", "Value at risk", about, 180, lines, "%", wide=True, options=options)
+
+
+def _spike_charts(run: Run, feeds: Sequence[Feed]) -> Iterator[Chart]:
+    columns = run.columns
     yield Chart(
         "spikes",
         "Spikes",
         "The variance that each common factor explains, with its 95% interval."
         + " Dashed lines are the true values." * (run.truth is not None),
-        270,
+        240,
         [_spike(run, j) for j in range(min(columns["spikes"].shape[1], _MOST_SPIKES))],
         wide=True,
         options={"log": True},
     )
     ratio = [Line("ratio", "c0", 100 * columns["absorption_ratio"])]
     about = f"The top {columns['spikes'].shape[1]} eigenvalues' share of all variance."
-    yield Chart("absorption", "Absorption ratio", about, 170, ratio, "%")
+    yield Chart("absorption", "Absorption ratio", about, 130, ratio, "%")
     about = "The ratio's recent mean against its long one."
-    yield Chart("shift", "Shift", about, 170, [Line("shift", "c0", columns["shift"])], "σ")
+    yield Chart(
+        "shift", "Absorption shift", about, 130, [Line("shift", "c0", columns["shift"])], "σ"
+    )
     if len(run.venues) > 1:
         yield from _venue_charts(run, feeds)
 
@@ -92,7 +142,7 @@ def pack(run: Run, charts: Sequence[Chart]) -> dict[str, Any]:
     def describe(line: Line) -> dict[str, object]:
         lower, upper = line.band or (None, None)
         parts = {"values": line.values, "lower": lower, "upper": upper, "truth": line.truth}
-        return {"label": line.label, "colour": line.colour} | {
+        return {"label": line.label, "colour": line.colour, "dots": line.dots} | {
             k: place(v) for k, v in parts.items()
         }
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from consumers.metrics import DOUBTFUL
 from spikewatch import episodes
+from spikewatch.report.answers import FRAGILE_ABOVE, Situation
 from spikewatch.report.reading import Run, Venue
 from spikewatch.selloffs import Selloff
 from stream.runtime.times import parse_time
@@ -40,6 +41,27 @@ class Feed:
     doubted: int
     silent: bool
     diverging: bool
+
+
+def situation(run: Run) -> Situation:
+    saved, breach, shift = run.saved, run.columns["breach"], run.columns["fragility_shift"]
+    forecasts, breaches = int((~np.isnan(breach)).sum()), int(np.nansum(breach))
+    if run.is_recent_part:
+        totals = saved.description.get("totals", {})
+        forecasts = max(forecasts, totals.get("forecasts", 0))
+        breaches = max(breaches, totals.get("breaches", 0))
+    known = shift[~np.isnan(shift)]
+    return Situation(
+        latest=run.latest,
+        selloffs=run.selloffs,
+        is_market=saved.is_market,
+        threshold=saved.threshold,
+        horizon=saved.horizon,
+        forecasts=forecasts,
+        breaches=breaches,
+        central=run.central,
+        fragile_share=float((known > FRAGILE_ABOVE).mean()) if len(known) else None,
+    )
 
 
 def find_episodes(run: Run) -> list[Episode]:

@@ -1,6 +1,6 @@
 """HTML from Python values. Every string is escaped unless it is already `Html`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from math import isfinite
 
@@ -35,6 +35,10 @@ def table(name: str, headings: Iterable[str], rows: Iterable[Iterable[str]]) -> 
     head = tag("thead", tag("tr", *(tag("th", text, scope="col") for text in headings)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("div", tag("table", head, body, id=name), class_="scrolls")
+
+
+def facts(named: Mapping[str, str]) -> Html:
+    return tag("dl", *(join([tag("dt", name), tag("dd", text)]) for name, text in named.items()))
 
 
 def number(value: float) -> str:

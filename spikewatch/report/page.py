@@ -1,9 +1,11 @@
 """Putting the report together, with its style, scripts and data inside it."""
 
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
+from itertools import groupby
 from string import Template
 
 import orjson
@@ -11,82 +13,120 @@ import orjson
 from consumers.run_folder import DESCRIPTION
 from spikewatch import __version__
 from spikewatch.report import tables, verdicts
+from spikewatch.report.answers import Answer, answers
 from spikewatch.report.charts import Chart, pack, plan_charts
-from spikewatch.report.findings import find_episodes, find_gaps, judge_feeds, selloff_span
-from spikewatch.report.markup import Html, count, join, length, moment, tag
+from spikewatch.report.findings import (
+    find_episodes,
+    find_gaps,
+    judge_feeds,
+    selloff_span,
+    situation,
+)
+from spikewatch.report.markup import Html, count, facts, join, length, moment, tag
 from spikewatch.report.reading import Run
 from spikewatch.report.saved import as_written
 
-_SPANS = {"1 d": 86_400, "7 d": 7 * 86_400, "30 d": 30 * 86_400}
+_SPANS = {"1 d": 86_400, "7 d": 7 * 86_400, "30 d": 30 * 86_400, "1 y": 365 * 86_400}
 
 
-def render(run: Run) -> str:
+def render(run: Run, *, live: bool = False) -> str:
+    """A `live` page keeps itself current from the address that served it."""
     episodes, feeds, gaps = find_episodes(run), judge_feeds(run), find_gaps(run)
     with as_written(run.saved.estimates.with_name(DESCRIPTION)):
-        below = [tables.quality_section(run, feeds, gaps), tables.settings_section(run)]
-    below.insert(1, tables.outliers_section(run))
-    body, data, script = [tables.selloffs_section(run), _waiting()], b"null", ""
+        quality, settings = tables.quality_section(run, feeds, gaps), tables.settings_section(run)
+        now = situation(run)
+    with as_written(run.saved.estimates):
+        said = answers(now)
+    body, data = [tag("section", *map(_card, said), class_="cards", id="answers")], None
     if len(run.times):
-        answers = (
-            verdicts.selloff(run),
-            verdicts.market(run, episodes),
-            verdicts.certainty(run),
-            verdicts.trust(run, feeds, gaps),
-        )
         charts = list(plan_charts(run, feeds))
-        body = [
-            tag("section", *map(_card, answers), class_="cards"),
-            tables.selloffs_section(run),
+        checks = verdicts.trust(run, feeds, gaps), verdicts.certainty(run)
+        body += [
+            tag("section", *map(_check, checks), class_="checks", id="checks"),
             _charts(run, charts),
+            tables.selloffs_section(run),
             tables.episodes_section(run, episodes),
         ]
         marks = {"episodes": [(e.start, e.end) for e in episodes], "gaps": gaps}
         marks["selloffs"] = [selloff_span(run, one) for one in run.selloffs or ()]
-        data = orjson.dumps({"round": run.saved.round / 1000, **marks, **pack(run, charts)})
-        script = f"/*\n{_text('vendor/uPlot.LICENSE.txt')}*/\n" + "\n".join(
-            map(_text, ("vendor/uPlot.iife.min.js", "assets/series.js", "assets/charts.js"))
-        )
+        data = {"round": run.saved.round / 1000, **marks, **pack(run, charts)}
+    else:
+        body += [_waiting(live=live), tables.selloffs_section(run)]
+    body += [tables.outliers_section(run), quality, settings]
+    news = f"{said[0].short} · " if live and said[0].short.startswith("Yes") else ""
+    return _document(run.saved.name, news, _summary(run, live=live), body, data, live=live)
+
+
+def render_without_run(name: str) -> str:
+    """A live page for as long as the run's folder cannot be read."""
+    return _document(name, "", [], [_waiting(live=True)], None, live=True)
+
+
+def _document(
+    name: str, news: str, summary: Iterable[Html], body: Iterable[Html], data: object, *, live: bool
+) -> str:
+    scripts = "vendor/uPlot.iife.min.js", "assets/series.js", "assets/charts.js", "assets/view.js"
+    script = f"/*\n{_text('vendor/uPlot.LICENSE.txt')}*/\n" + "\n".join(
+        map(_text, [*scripts, *["assets/live.js"] * live])
+    )
     return Template(_text("assets/page.html")).substitute(
-        name=join([run.saved.name]),
-        summary=join(_summary(run)),
-        body=join([*body, *below]),
+        name=join([name]),
+        news=join([news]),
+        summary=join(summary),
+        pulse=tag("span", id="pulse") if live else "",
+        body=join(body),
         version=__version__,
         style=_text("vendor/uPlot.min.css") + _text("assets/report.css"),
         # With no `<` in it, no name can close the element that holds the data.
-        data=data.decode().replace("<", "\\u003c"),
+        data=orjson.dumps(data).decode().replace("<", "\\u003c"),
         script=script,
         digest=b64encode(sha256(script.encode()).digest()).decode(),
+        connect="'self'" if live else "'none'",
     )
 
 
-def _summary(run: Run) -> Iterator[Html]:
+def _summary(run: Run, *, live: bool) -> Iterator[Html]:
     description, step = run.saved.description, run.saved.round
     if len(run.times):
         first, last = int(run.times[0]) - step, int(run.times[-1])
-        yield tag("span", f"{moment(first)} to {moment(last)} UTC")
-        yield tag("span", f"{count(len(run.times), 'round')} of {length(step)}")
-        yield tag("span", count(int(run.columns["assets"][-1]), "asset"))
+        rounds = f"{count(len(run.times), 'round')} of {length(step)} from {moment(first)}"
+        yield tag("strong", f"As of {moment(last)} UTC")
+        yield tag("span", "the latest " * run.is_recent_part + rounds)
+        yield tag("span", count(int(run.columns["assets"][-1]), run.saved.member))
     if description.get("synthetic") or run.truth is not None:
         yield tag("span", "Synthetic market", class_="badge")
-    if description and not description.get("stopped"):
+    if description and not description.get("stopped") and not live:
         yield tag("span", "Still running, or cut off", class_="badge")
 
 
-def _waiting() -> Html:
-    advice = (
-        "The first one comes when the warm-up is over. If the run is still going, write this "
-        "report again later; if it has ended, give it more bars or a shorter --warmup."
+def _waiting(*, live: bool) -> Html:
+    advice = "The first one comes when the warm-up is over. " + (
+        "This page will show it."
+        if live
+        else "If the run is still going, write this report again later; "
+        "if it has ended, give it more bars or a shorter --warmup."
     )
     return tag("section", tag("h2", "No estimates yet"), tag("p", advice), class_="panel")
 
 
-def _card(verdict: verdicts.Verdict) -> Html:
+def _card(answer: Answer) -> Html:
     return tag(
         "article",
-        tag("h2", verdict.question),
-        tag("p", verdict.answer, class_="answer"),
-        *(tag("p", detail) for detail in verdict.details),
-        class_=f"panel card {verdict.tone}",
+        tag("h2", answer.question),
+        tag("p", answer.short, class_="answer"),
+        tag("p", answer.reason, class_="reason"),
+        facts(answer.facts),
+        tag("p", answer.limit, class_="limit"),
+        class_=f"panel card {answer.tone}",
+    )
+
+
+def _check(verdict: verdicts.Verdict) -> Html:
+    return tag(
+        "article",
+        tag("h2", f"{verdict.question} ", tag("span", verdict.answer, class_="state")),
+        tag("p", " ".join(verdict.details), class_="about"),
+        class_=f"panel {verdict.tone}",
     )
 
 
@@ -101,14 +141,16 @@ def _charts(run: Run, charts: Sequence[Chart]) -> Html:
     for label, name, way in (("‹", "Earlier", -1), ("›", "Later", 1)):
         buttons.append(tag("button", label, type="button", aria_label=name, data_pan=way))
     view = tag("p", "The charts need JavaScript.", id="view")
-    toolbar = tag("div", view, tag("div", *buttons), class_="toolbar")
-    return tag("section", toolbar, *map(_figure, charts), class_="panel charts")
+    parts = [tag("div", view, tag("div", *buttons), class_="toolbar")]
+    for topic, group in groupby(charts, lambda chart: chart.topic):
+        parts.append(tag("div", tag("h2", topic), *map(_figure, group), class_="topic"))
+    return tag("section", *parts, class_="panel charts")
 
 
 def _figure(chart: Chart) -> Html:
     return tag(
         "figure",
-        tag("figcaption", tag("h2", chart.title), tag("span", chart.about, class_="about")),
+        tag("figcaption", tag("h3", chart.title), tag("span", chart.about, class_="about")),
         tag("div", class_="plot", style=f"height: {chart.height}px"),
         tag("div", class_="legend"),
         id=chart.name,
@@ -116,5 +158,6 @@ def _figure(chart: Chart) -> Html:
     )
 
 
+@cache
 def _text(name: str) -> str:
     return files("spikewatch.report").joinpath(name).read_text(encoding="utf-8")

@@ -21,6 +21,9 @@ class Saved:
     description: dict[str, Any]
     round: int
     threshold: float
+    horizon: int
+    """In whole rounds' time."""
+    is_market: bool
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -29,13 +32,22 @@ class Saved:
         description, usual = read_description(folder), Model()
         with as_written(folder / DESCRIPTION):
             settings = description.get("settings", {})
+            length = parse_duration(settings.get("round", format_duration(usual.round)))
+            horizon = parse_duration(settings.get("horizon", format_duration(usual.horizon)))
             return cls(
                 str(description.get("run", folder.resolve().name)),
                 folder / ESTIMATES,
                 description,
-                parse_duration(settings.get("round", format_duration(usual.round))),
+                length,
                 float(settings.get("threshold", usual.alarm_above)),
+                -(-horizon // length) * length,
+                Model(values=settings.get("values", usual.values)).is_market,
             )
+
+    @property
+    def member(self) -> str:
+        """What one column of the input is called."""
+        return "asset" if self.is_market else "stream"
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from math import isnan
 
 from spikewatch.outliers import largest_outliers
@@ -10,8 +11,8 @@ from spikewatch.report.markup import (
     UNKNOWN,
     Html,
     count,
+    facts,
     few,
-    join,
     length,
     moment,
     number,
@@ -26,13 +27,14 @@ from spikewatch.selloffs import Selloff
 def selloffs_section(run: Run) -> Html:
     if not run.selloffs:
         return Html()
-    about = f"{count(len(run.selloffs), 'episode')}. Figures are taken at the deepest point."
+    about = f"{count(len(run.selloffs), 'episode')}, latest first. "
+    about += "Figures are taken at the deepest point."
     if len(run.times):
         about += " Choose a time to zoom the charts to it."
     if not all(selloff.worst for selloff in run.selloffs):
         about += " A private venue names no assets."
     headings = "Opened", "Level", "Fall", "Breadth", "Seen by", "Over", "Fell most"
-    rows = (_selloff_row(run, selloff) for selloff in run.selloffs)
+    rows = (_selloff_row(run, selloff) for selloff in reversed(run.selloffs))
     return _section("Sell-offs", _about(about), table("selloffs", headings, rows))
 
 
@@ -43,34 +45,36 @@ def episodes_section(run: Run, episodes: Sequence[Episode]) -> Html:
         "Alarms under six hours apart, or in consecutive rounds, are one episode. "
         "Choose one to zoom the charts to it."
     )
-    if run.market is None:
+    if run.market is None and run.saved.is_market:
         about += " Prices are missing because no venue shared them."
     headings = "Start", "Length", "Alarms", "Peak stress", "Peak at", "Market"
-    rows = map(_episode_row, episodes)
-    return _section("Stress episodes", _about(about), table("episodes", headings, rows))
+    shown = len(headings) - (not run.saved.is_market)
+    rows = (islice(_episode_row(episode), shown) for episode in episodes)
+    return _section("Stress episodes", _about(about), table("episodes", headings[:shown], rows))
 
 
 def quality_section(run: Run, feeds: Sequence[Feed], gaps: Sequence[tuple[int, int]]) -> Html:
     description = run.saved.description
-    facts = {}
+    known = {}
     if len(run.times):
         assets = run.columns["assets"]
         spread = dict.fromkeys(f"{x:,.0f}" for x in (assets.min(), assets.max()))
-        facts["Assets a round"] = " to ".join(spread)
-        facts["Gaps with no rows"] = _gaps(gaps)
-    facts |= _totals(description.get("totals", {}))
+        known[f"{run.saved.member.capitalize()}s a round"] = " to ".join(spread)
+        known["Gaps with no rows"] = _gaps(gaps)
+    known |= _totals(description.get("totals", {}))
     noted: dict[str, list[str]] = defaultdict(list)
     for venue, notes in description.get("notes", {}).items():
         noted["; ".join(f"{n:,} {phrase}" for phrase, n in notes.items() if n)].append(venue)
-    facts |= {f"Notes on {few(venues)}": said for said, venues in noted.items() if said}
+    known |= {f"Notes on {few(venues)}": said for said, venues in noted.items() if said}
     headings = "Venue", "At the end", "Rounds", "Missed", "Disagreed", "Mean rows", "Mean weight"
     venues = [table("feeds", headings, map(_feed_row, feeds))] if feeds else []
-    return _section("Data quality", *venues, _facts(facts)) if facts else Html()
+    return _section("Data quality", *venues, facts(known)) if known else Html()
 
 
 def outliers_section(run: Run) -> Html:
-    outliers, largest = largest_outliers(run.saved.estimates.parent, 20)
-    about = f"{count(outliers, 'return')} of one asset alone, bounded. The largest come first."
+    outliers, largest = largest_outliers(run.saved.estimates.parent, 20, run.tail)
+    about = f"{count(outliers, 'move')} of one {run.saved.member} alone, bounded. "
+    about += "The largest come first."
     listed = tag("ul", *(tag("li", line) for line in largest))
     return _section("Outliers", _about(about), listed) if outliers else Html()
 
@@ -85,7 +89,7 @@ def settings_section(run: Run) -> Html:
     for venue, source in description.get("sources", {}).items():
         served[str(source)].append(venue)
     sources = {f"Source of {few(venues)}": source for source, venues in served.items()}
-    body = [tag("p", *flags, class_="chips"), _facts(sources)]
+    body = [tag("p", *flags, class_="chips"), facts(sources)]
     return _section("Settings", *body) if flags or sources else Html()
 
 
@@ -150,10 +154,6 @@ def _totals(totals: Mapping[str, int]) -> dict[str, str]:
         "Left out of fusion": ", ".join(left_out),
         "Sent to fusion": f"{sent} MB; covariances would have taken {whole} MB",
     }
-
-
-def _facts(facts: Mapping[str, str]) -> Html:
-    return tag("dl", *(join([tag("dt", name), tag("dd", text)]) for name, text in facts.items()))
 
 
 def _about(text: str) -> Html:

@@ -1,13 +1,12 @@
-"""The answers at the head of the report: sell-offs, stress, how sure, and how good the feeds."""
+"""The two checks under the answers: how good the feeds are, and how sure the first spike is."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spikewatch.episodes import CALM_BETWEEN
-from spikewatch.report.findings import Episode, Feed
-from spikewatch.report.markup import count, few, length, moment, number, percent
+from spikewatch.report.findings import Feed
+from spikewatch.report.markup import count, few, length, number, percent
 from spikewatch.report.reading import Run
 
 
@@ -16,44 +15,6 @@ class Verdict(NamedTuple):
     tone: Literal["good", "warn", "bad", "plain"]
     answer: str
     details: list[str]
-
-
-def selloff(run: Run) -> Verdict:
-    question = "Is the market selling off?"
-    if run.selloffs is None:
-        return Verdict(question, "plain", "Not recorded", ["Repeat the run to find its sell-offs."])
-    if not run.selloffs:
-        return Verdict(question, "good", "No sell-offs", ["None opened in this run."])
-    last, deepest = run.selloffs[-1], max(run.selloffs, key=lambda one: one.fall)
-    alone = last.ended is None or len(run.selloffs) == 1
-    shown, which = (last, "It") if alone else (deepest, "The deepest")
-    details = [f"{which} opened at {moment(shown.opened)}: {shown.extent()}."]
-    if shown.worst:
-        details.append(f"Fell most: {shown.fallers(3)}.")
-    if last.ended is not None:
-        return Verdict(
-            question, "good", f"No, after {count(len(run.selloffs), 'sell-off')}", details
-        )
-    return Verdict(
-        question, "bad" if last.level == "critical" else "warn", f"Yes: {last.level}", details
-    )
-
-
-def market(run: Run, episodes: Sequence[Episode]) -> Verdict:
-    question, stress = "Is the market stressed?", run.columns["stress"][-1]
-    if np.isnan(stress):
-        return Verdict(question, "plain", "Not known yet", ["Stress needs more rounds first."])
-    details = [f"Stress ends at {number(stress)}×; the alarm is above {run.saved.threshold:g}×."]
-    if not episodes:
-        highest = f"the highest stress was {number(np.nanmax(run.columns['stress']))}×"
-        return Verdict(question, "good", "Calm", [*details, f"No alarm in this run: {highest}."])
-    worst = max(episodes, key=lambda episode: episode.stress)
-    details.append(f"The worst was {number(worst.stress)}×, at {moment(worst.peak)}.")
-    if run.columns["alarm"][-1] == 1:
-        return Verdict(question, "bad", "Stressed", details)
-    if run.times[-1] - episodes[-1].end < CALM_BETWEEN:
-        return Verdict(question, "warn", f"Alarm at {moment(episodes[-1].end)[11:]}", details)
-    return Verdict(question, "good", f"Calm, after {count(len(episodes), 'episode')}", details)
 
 
 def certainty(run: Run) -> Verdict:

@@ -1,20 +1,29 @@
-"""The live table: sell-offs, stress, the spikes and the venues."""
+"""The live table: the three answers, the spikes and the venues."""
 
 import time
+from collections.abc import Iterator
 
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from spikewatch.report.answers import Situation, answers
+from spikewatch.selloffs import Selloff
+from spikewatch.terminal.answers import explanation
 from spikewatch.terminal.figures import Record, moment, number, signals, spike_name, spike_rows
-from spikewatch.terminal.selloffs import selloff_state
 from spikewatch.wiring.logs import printable
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import format_duration
 
 _MOST_VENUES = 20
-_STYLES = {"warning": "bold black on yellow", "critical": "bold white on red"}
+_STYLES = {
+    "good": "bold green",
+    "warn": "bold black on yellow",
+    "bad": "bold white on red",
+    "plain": "bold",
+    "unknown": "dim",
+}
 
 
 def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
@@ -24,7 +33,8 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
             f"Fetching the history that a warm-up of {format_duration(model.warmup)} needs: "
             f"{time.monotonic() - began:.0f} s so far. Ctrl-C stops."
         )
-        return Group(Text(waiting), trouble)
+        early = _answers(telemetry, model) if telemetry.selloff else ()
+        return Group(*early, Text(waiting), trouble)
     state = ("STRESS ALARM", "bold red") if record["alarm"] else ("no stress alarm", "green")
     if record["stress"] is None:
         state = ("settling", "bold yellow")
@@ -34,7 +44,7 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
         spikes.add_row(*row)
     footer = Text(f"A round closes every {format_duration(model.round)}. Ctrl-C stops.", "dim")
     parts = (
-        _selloff(telemetry.selloff),
+        *_answers(telemetry, model),
         "",
         title,
         Text(signals(record)),
@@ -48,10 +58,20 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
     return Group(*parts)
 
 
-def _selloff(event: Record | None) -> Text:
-    state, details = selloff_state(event)
-    style = _STYLES.get(event["level"] if event else "", "bold green")
-    return Text.assemble((state, style), *(f"\n{printable(line)}" for line in details))
+def _answers(telemetry: Telemetry, model: Model) -> Iterator[Text]:
+    event = telemetry.selloff
+    now = Situation(
+        latest=telemetry.latest or {},
+        selloffs=[Selloff.from_events([event])] if event else [],
+        is_market=model.is_market,
+        threshold=model.alarm_above,
+        horizon=model.horizon_rounds * model.round,
+        forecasts=telemetry.counts["forecasts", ""],
+        breaches=telemetry.counts["breaches", ""],
+    )
+    for answer in answers(now):
+        yield Text.assemble(f"{answer.question}  ", (answer.short, _STYLES[answer.tone]))
+        yield from (Text(printable(line)) for line in explanation(answer))
 
 
 def _venues(record: Record, telemetry: Telemetry) -> Table:

@@ -11,7 +11,10 @@ from typing import Any
 from consumers.run_folder import ESTIMATES, EVENTS, REPORT, read_description, read_lines
 from spikewatch.episodes import episodes
 from spikewatch.outliers import largest_outliers
+from spikewatch.report.answers import Situation, answers
+from spikewatch.report.saved import Saved
 from spikewatch.selloffs import read_selloffs
+from spikewatch.terminal.answers import answer_lines
 from spikewatch.terminal.figures import Record, moment, number, signals, size, spike_rows
 from spikewatch.terminal.selloffs import selloff_lines
 from spikewatch.wiring.logs import printable
@@ -32,12 +35,16 @@ class _Tally:
     last: Record
     rounds: int = 0
     assets: int = 0
+    forecasts: int = 0
+    breaches: int = 0
     venues: set[str] = field(default_factory=set)
     worst: list[tuple[float, str, Record]] = field(default_factory=list)
 
     def add(self, record: Record) -> Record:
         self.last, self.rounds = record, self.rounds + 1
         self.assets = max(self.assets, record["assets"])
+        self.forecasts += record.get("breach") is not None
+        self.breaches += bool(record.get("breach"))
         self.venues.update(record["venues"])
         if record["stress"] is not None:
             keep = heapq.heappush if len(self.worst) < _WORST else heapq.heappushpop
@@ -69,13 +76,27 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     if description.get("synthetic"):
         yield "This market is synthetic: none of these numbers is about a real one."
         yield ""
-    yield from selloff_lines(selloffs)
+    saved = Saved.open(folder)
+    now = Situation(
+        latest=last,
+        selloffs=selloffs,
+        is_market=saved.is_market,
+        threshold=saved.threshold,
+        horizon=saved.horizon,
+        forecasts=tally.forecasts,
+        breaches=tally.breaches,
+    )
+    yield f"As of {moment(last)} UTC"
+    yield from answer_lines(answers(now))
     yield ""
+    if saved.is_market:
+        yield from selloff_lines(selloffs)
+        yield ""
     names = sorted(tally.venues)
     venues = ", ".join(names) if len(names) <= _NAMED_VENUES else f"{names[0]} to {names[-1]}"
     yield f"Rounds   {tally.rounds:,} of {settings['round']}, {moment(first)} to {moment(last)} UTC"
     most = f", {tally.assets:,} at most" if tally.assets > last["assets"] else ""
-    yield f"Assets   {last['assets']:,} in the last round{most}"
+    yield f"{saved.member.capitalize() + 's':<9}{last['assets']:,} in the last round{most}"
     yield f"Venues   {len(names):,}: {venues}"
     alarms = sum(episode.alarms for episode in found)
     yield f"Alarms   {_count(alarms, 'round')} of stress in {_count(len(found), 'episode')}"
@@ -102,7 +123,7 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     outliers, largest = largest_outliers(folder, _WORST)
     if outliers:
         yield ""
-        yield f"Outliers: {outliers:,}, each one asset alone and bounded. The largest"
+        yield f"Outliers: {outliers:,}, each one {saved.member} alone and bounded. The largest"
         yield from (f"  {line}" for line in largest)
 
     yield ""

@@ -1,4 +1,4 @@
-"""Where a process serves its metrics."""
+"""Where a process serves its metrics and, if it has a run's folder, its page."""
 
 import errno
 import logging
@@ -24,17 +24,22 @@ def serving(
     always: bool,
     folder: Path | None = None,
 ) -> Iterator[None]:
-    """Serve metrics if the user gave an address, or `always` at the role's usual one."""
+    """Serve metrics if the user gave an address, or `always` at the role's usual one.
+
+    A replay is not served `always`, and its rounds are not expected to keep up with the clock.
+    """
     role = roles[0].role if len(roles) == 1 else None
     if not (address or always):
         yield
         return
     from consumers.metrics_server import serve_metrics
+    from spikewatch.report.live import LivePage
 
+    page = LivePage(run.topics.run, folder, roles, follows_clock=always) if folder else None
     host, port = asked = address or ("127.0.0.1", _PORTS[role or "aggregator"])
     with ExitStack() as stack:
         try:
-            port = stack.enter_context(serve_metrics((host, port), run, roles))
+            port = stack.enter_context(serve_metrics((host, port), run, roles, page))
         except OSError as error:
             if address or error.errno != errno.EADDRINUSE:
                 raise SettingsError(
@@ -42,7 +47,18 @@ def serving(
                     "choose another --metrics"
                 ) from None
             # A second worker on one machine should not need a flag to start.
-            port = stack.enter_context(serve_metrics((host, 0), run, roles))
+            port = stack.enter_context(serve_metrics((host, 0), run, roles, page))
         level = logging.INFO if role or asked == (host, port) else logging.WARNING
-        log.log(level, "metrics are at http://%s:%d/metrics", host, port)
+        log.log(level, "metrics are at %s/metrics", _url(host, port))
+        if page:
+            # A browser cannot open the address that stands for every interface.
+            url = _url({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
+            if role:
+                log.info("the page is at %s/", url)
+            else:
+                print(f"Watch it at {url}/", flush=True)
         yield
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

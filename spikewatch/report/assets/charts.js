@@ -1,15 +1,6 @@
-// The charts. All show one view of time; a drag in any of them, or a button, changes it.
+// Drawing one chart. `view.js` holds the run's numbers and the stretch of time that is shown.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const { times, column } = await unpack(data);
-const whole = [times[0] - data.round, times.at(-1)];
-const PIXELS_A_POINT = 2;
-const LEAST_ROUNDS = 4;
 const FONT = "11px system-ui, sans-serif";
-
-let view = whole;
-let step = data.round;
-let grid = { xs: [], edges: [] };
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const faded = (name, share) => {
@@ -36,6 +27,7 @@ function duration(seconds) {
 function timeLabels(plot, ticks, axis, space, gap) {
   return ticks.map((time) => {
     if (time % DAY) return iso(time).slice(11, gap < MINUTE ? 19 : 16);
+    if (gap >= 365 * DAY) return iso(time).slice(0, 4);
     const parts = gap < 28 * DAY ? { day: "numeric" } : { year: "numeric" };
     return new Date(time * 1000).toLocaleString("en", { month: "short", timeZone: "UTC", ...parts });
   });
@@ -63,6 +55,12 @@ function logRange(chart, rows) {
   return [Math.max(Math.min(...all), Math.min(floor, chart.rule ?? floor)) / 1.2, Math.max(...all) * 1.4];
 }
 
+function linearRange({ stack, rule }) {
+  if (stack) return [0, 100];
+  return (plot, low, high) =>
+    uPlot.rangeNum(Math.min(low ?? 0, rule ?? Infinity), Math.max(high ?? 1, 2 * (rule ?? -Infinity)), 0.1, true);
+}
+
 function shade(plot, spans, fill, leastWidth) {
   const { ctx, bbox } = plot;
   ctx.fillStyle = fill;
@@ -75,7 +73,7 @@ function shade(plot, spans, fill, leastWidth) {
   }
 }
 
-function rule(plot, level) {
+function rule(plot, { rule: level, marks, unit }) {
   const { ctx, bbox } = plot;
   const y = Math.round(plot.valToPos(level, "y", true));
   ctx.save();
@@ -85,7 +83,7 @@ function rule(plot, level) {
   ctx.stroke(new Path2D(`M${bbox.left} ${y}h${bbox.width}`));
   ctx.font = FONT.replace("11", 11 * uPlot.pxRatio);
   [ctx.textAlign, ctx.textBaseline] = ["left", "bottom"];
-  ctx.fillText(`alarm above ${number(level)}×`, bbox.left + 6, y - 2 * uPlot.pxRatio);
+  ctx.fillText(`${marks} above ${number(level)}${unit}`, bbox.left + 6, y - 2 * uPlot.pxRatio);
   ctx.restore();
 }
 
@@ -96,11 +94,11 @@ function lonePoints(plot, series) {
 }
 
 class Chart {
-  constructor(chart) {
+  constructor(chart, hidden = new Set()) {
     this.chart = chart;
     this.figure = document.getElementById(chart.name);
     this.frame = this.figure.querySelector(".plot");
-    this.hidden = new Set();
+    this.hidden = hidden;
     this.rows = [];
     this.range = [1, 10];
     this.parts = chart.lines.flatMap((line, row) =>
@@ -110,7 +108,7 @@ class Chart {
     );
     this.clock = document.createElement("time");
     this.keys = chart.lines.map((line, row) => this.key(line, row));
-    this.figure.querySelector(".legend").append(this.clock, ...this.keys);
+    this.figure.querySelector(".legend").replaceChildren(this.clock, ...this.keys);
     this.plot = new uPlot(this.options(), [[], ...this.parts.map(() => [])], this.frame);
     this.plot.over.addEventListener("dblclick", () => show(whole));
   }
@@ -118,6 +116,8 @@ class Chart {
   key(line, row) {
     const key = document.createElement("button");
     key.style.setProperty("--colour", `var(--${line.colour})`);
+    key.classList.toggle("dots", line.dots);
+    key.setAttribute("aria-pressed", !this.hidden.has(row));
     key.addEventListener("click", () => {
       if (!this.hidden.delete(row)) this.hidden.add(row);
       key.setAttribute("aria-pressed", !this.hidden.has(row));
@@ -154,7 +154,7 @@ class Chart {
       },
       scales: {
         x: { range: () => view },
-        y: chart.log ? { distr: 3, range: () => this.range } : chart.stack ? { range: [0, 100] } : {},
+        y: chart.log ? { distr: 3, range: () => this.range } : { range: linearRange(chart) },
       },
       axes: [
         { ...axis, size: 22, space: 70, values: timeLabels },
@@ -180,6 +180,7 @@ class Chart {
     if (part !== "values") return { stroke: "transparent", width: 0, points };
     if (this.chart.stack) return { fill: () => faded(line.colour, 0.5), width: 0, points };
     const stroke = () => colour(line.colour);
+    if (line.dots) return { stroke, paths: () => null, points: { show: true, size: 5, fill: stroke } };
     const width = this.chart.lines.length > 4 ? 1 : 1.4;
     return { stroke, width, points: { ...points, filter: lonePoints, size: 4, fill: stroke } };
   }
@@ -188,7 +189,7 @@ class Chart {
     shade(plot, data.gaps, faded("muted", 0.18), 0);
     shade(plot, data.selloffs, faded("bad", 0.22), 3);
     if (this.chart.name === "stress") shade(plot, data.episodes, faded("c1", 0.4), 3);
-    if (this.chart.rule) rule(plot, this.chart.rule);
+    if (this.chart.rule) rule(plot, this.chart);
   }
 
   zoom(plot) {
@@ -244,45 +245,3 @@ class Chart {
     });
   }
 }
-
-// Show the stretch of time that is nearest to the one asked for.
-function show([from, to]) {
-  const span = Math.min(Math.max(to - from, LEAST_ROUNDS * data.round), whole[1] - whole[0]);
-  const start = Math.min(Math.max((from + to - span) / 2, whole[0]), whole[1] - span);
-  view = [start, start + span];
-  step = stepFor(span, data.round, Math.max(charts[0].size().width, 200) / PIXELS_A_POINT);
-  grid = buckets(times, ...view, step);
-  charts.forEach((chart) => chart.draw());
-
-  const label = document.getElementById("view");
-  const thinned = `A point is ${duration(step)}: its highest stress, and the mean of the rest. `;
-  const zoomed = span < whole[1] - whole[0];
-  label.textContent =
-    (zoomed ? `${view.map(moment).join(" to ")}. ` : "") +
-    (step > data.round ? thinned : "") +
-    (zoomed ? "Double-click to zoom out." : "Drag across a chart to zoom.");
-  for (const button of document.querySelectorAll("button[data-pan]")) button.disabled = !zoomed;
-  [label.dataset.from, label.dataset.to] = view;
-}
-
-const charts = data.charts.map((chart) => new Chart(chart));
-show(whole);
-
-document.getElementById("all").addEventListener("click", () => show(whole));
-for (const button of document.querySelectorAll("button[data-span]")) {
-  button.addEventListener("click", () => show([view[1] - button.dataset.span, view[1]]));
-}
-for (const button of document.querySelectorAll("button[data-pan]")) {
-  button.addEventListener("click", () => {
-    show(view.map((time) => time + (button.dataset.pan * (view[1] - view[0])) / 2));
-  });
-}
-for (const button of document.querySelectorAll("button[data-from]")) {
-  button.addEventListener("click", () => {
-    const margin = 32 * data.round;
-    show([Number(button.dataset.from) - margin, Number(button.dataset.to) + margin]);
-    document.querySelector(".charts").scrollIntoView();
-  });
-}
-addEventListener("resize", () => show(view));
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => show(view));
