@@ -95,7 +95,8 @@ def read_run(folder: Path, tail: int | None = None) -> Run:
     for name in sorted(parts):
         rounds, *rest = np.array(parts[name]).reshape(-1, 5).T
         venues.append(Venue(name, rounds.astype(np.int64), *rest))
-    market, central, selloffs = None, [], None
+    market, selloffs = None, None
+    central: list[str] = []
     if saved.is_market:
         moves, central = _read_context(folder / CONTEXT, tail, times, record, saved.description)
         moves = np.where(np.isnan(columns["market_return"]), moves, columns["market_return"])

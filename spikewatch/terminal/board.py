@@ -43,7 +43,7 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
     for row in spike_rows(record):
         spikes.add_row(*row)
     footer = Text(f"A round closes every {format_duration(model.round)}. Ctrl-C stops.", "dim")
-    parts = (
+    parts: tuple[RenderableType, ...] = (
         *_answers(telemetry, model),
         "",
         title,

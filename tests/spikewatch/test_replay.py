@@ -35,7 +35,7 @@ def test_april_2021_peaks_in_the_crash_and_no_return_spans_a_halt(april, method,
     worst = max(records, key=lambda record: record["stress"] or 0)
     assert "2021-04-18T03:30" <= worst["time"] <= "2021-04-18T04:00:00Z"
     assert worst["time"][:16].replace("T", " ") in done.stdout
-    assert done.stdout.startswith("Sell-offs: ")
+    assert "\n\nSell-offs: " in done.stdout
     assert re.search(r"^  2021-04-1[78] .* critical .*\n    \w+USDT -\d", done.stdout, re.M)
     assert 'id="selloffs"' in (tmp_path / "report.html").read_text("utf-8")
 

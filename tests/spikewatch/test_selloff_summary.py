@@ -3,7 +3,9 @@
 import pytest
 from rich.console import Console
 
-from spikewatch.report import verdicts, write_report
+from spikewatch.report import write_report
+from spikewatch.report.answers import answers
+from spikewatch.report.findings import situation
 from spikewatch.report.reading import read_run
 from spikewatch.terminal.board import board
 from spikewatch.terminal.summary import print_summary
@@ -18,14 +20,16 @@ WHOLE = [event(1, "warning", 0.04), event(2, "critical", 0.08), event(9, "over",
 @pytest.fixture
 def summary(tmp_path, capsys):
     def lines(events, rounds=2):
+        """Those below the three answers."""
         save_run(tmp_path, map(record, range(rounds)), events=events, settings=SETTINGS)
         print_summary(tmp_path, cut_short=False)
-        return capsys.readouterr().out.splitlines()
+        shown = capsys.readouterr().out
+        return (shown.partition("\n\n")[2] if rounds else shown).splitlines()
 
     return lines
 
 
-def test_the_summary_leads_with_each_episode_at_its_deepest(summary):
+def test_the_summary_lists_each_episode_at_its_deepest(summary):
     lone = event(40, "warning", 0.05, episode=2, of=3, worst={})
     assert summary([*WHOLE, {"type": "other"}, lone])[:5] == [
         "Sell-offs: 2, 1 critical",
@@ -51,15 +55,15 @@ def test_of_many_the_summary_lists_the_deepest_and_the_open_one(summary):
     ("events", "line", "answer"),
     [
         (None, "Sell-offs were not recorded for this run.", "Not recorded"),
-        ([], "No sell-offs.", "No sell-offs"),
-        (WHOLE[:1], "Sell-offs: 1, none critical", "Yes: warning"),
-        (WHOLE[:2], "Sell-offs: 1, 1 critical", "Yes: critical"),
-        (WHOLE, "Sell-offs: 1, 1 critical", "No, after 1 sell-off"),
+        ([], "No sell-offs.", "No"),
+        (WHOLE[:1], "Sell-offs: 1, none critical", "Yes: a sell-off"),
+        (WHOLE[:2], "Sell-offs: 1, 1 critical", "Yes: a critical sell-off"),
+        (WHOLE, "Sell-offs: 1, 1 critical", "No"),
     ],
 )
 def test_none_is_told_from_not_recorded_and_open_from_over(summary, tmp_path, events, line, answer):
     assert summary(events)[0] == line
-    assert verdicts.selloff(read_run(tmp_path)).answer == answer
+    assert answers(situation(read_run(tmp_path)))[0].short == answer
 
 
 def test_a_selloff_before_the_first_estimate_is_shown(summary, tmp_path):
@@ -71,10 +75,14 @@ def test_a_selloff_before_the_first_estimate_is_shown(summary, tmp_path):
 @pytest.mark.parametrize(
     ("latest", "first", "says"),
     [
-        (None, "no sell-off", "no stress alarm"),
-        (event(1, "warning", 0.05, of=3), "SELL-OFF (warning)", "seen by 1 of 3 venues"),
-        (event(1, "critical", 0.1, worst={"[b]\x1b": -0.2}), "SELL-OFF (critical)", "most: [b]"),
-        (WHOLE[-1], "no sell-off", "over at 2024-03-01 02:30: down 11.0%"),
+        (None, "No", "no stress alarm"),
+        (event(1, "warning", 0.05, of=3), "Yes: a sell-off", "seen by 1 of 3 venues"),
+        (
+            event(1, "critical", 0.1, worst={"[b]\x1b": -0.2}),
+            "Yes: a critical sell-off",
+            "most: [b]",
+        ),
+        (WHOLE[-1], "No", "of 11.0%, was over at 2024-03-01 02:30"),
     ],
 )
 def test_the_board_leads_with_the_latest_event(capsys, latest, first, says):
@@ -82,6 +90,6 @@ def test_the_board_leads_with_the_latest_event(capsys, latest, first, says):
     telemetry.latest, telemetry.selloff = record(0), latest
     Console(width=120, force_terminal=False).print(board(telemetry, Model(), 0.0))
     shown = capsys.readouterr().out
-    assert shown.splitlines()[0].strip() == first
+    assert shown.splitlines()[0].strip() == f"Is it breaking now?  {first}"
     assert says in shown
     assert "\x1b" not in shown

@@ -44,3 +44,21 @@ def opened(browser, path, width=1280, **options):
         context.close()
         assert not troubles, troubles
     assert requests == [path.as_uri()], requests
+
+
+@contextmanager
+def watched(browser, url, width=1280):
+    """The page at a loopback `url`. It may ask nobody else for anything, and must not reload."""
+    context = browser.new_context(viewport={"width": width, "height": 900})
+    context.set_default_timeout(_PATIENCE_MS)
+    page, troubles, requests, loads = context.new_page(), [], set(), []
+    page.on("pageerror", lambda error: troubles.append(str(error)))
+    page.on("request", lambda request: requests.add(request.url))
+    page.on("load", loads.append)
+    try:
+        page.goto(url)
+        yield page
+    finally:
+        context.close()
+        assert not troubles, troubles
+    assert (requests, len(loads)) == ({url, f"{url}status"}, 1), requests

@@ -35,6 +35,27 @@ def record(number, **changes):
     } | changes
 
 
+def modern(number, **changes):
+    """A round with the figures that a released run lacks."""
+    figures = {
+        "fragility": 0.78,
+        "fragility_shift": -0.4,
+        "turbulence": 1.1,
+        "correlation_surprise": 0.9,
+        "market_return": 0.001,
+        "value_at_risk": 0.021,
+        "expected_shortfall": 0.034,
+        "horizon_return": 0.004,
+        "breach": None,
+    }
+    return record(number, **figures | changes)
+
+
+def append(path, *lines):
+    with path.open("a") as file:
+        file.writelines(json.dumps(line) + "\n" for line in lines)
+
+
 def alarm(number, stress, **changes):
     return record(number, stress=stress, alarm=True, **changes)
 

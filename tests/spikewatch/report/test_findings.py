@@ -47,19 +47,21 @@ def test_returns_are_averaged_over_venues_added_over_a_split_and_counted_once(
     assert run.market == pytest.approx(path)
 
 
-@pytest.mark.parametrize(
-    ("records", "tone", "answer"),
-    [
-        ([record(0, stress=None, alarm=None)], "plain", "Not known yet"),
-        ([record(0)], "good", "Calm"),
-        ([record(0), alarm(1, 70.0)], "bad", "Stressed"),
-        ([alarm(0, 70.0), record(23)], "warn", "Alarm at 00:15"),
-        ([alarm(0, 70.0), record(24)], "good", "Calm, after 1 episode"),
-    ],
-)
-def test_the_state_of_the_market(tmp_path, records, tone, answer):
-    run = read_run(save_run(tmp_path, records))
-    assert verdicts.market(run, find_episodes(run))[1:3] == (tone, answer)
+def test_the_published_return_of_the_market_goes_before_the_context(tmp_path):
+    records = [record(0), record(1, market_return=0.5), record(2), record(3, market_return=0.25)]
+    run = read_run(save_run(tmp_path, records, [moves("a", {0: 0.01, 1: 9.0})]))
+    assert run.market == pytest.approx([0.01, 0.51, np.nan, 0.76], nan_ok=True)
+
+
+def test_the_heaviest_venue_that_names_any_says_which_assets_are_central(tmp_path):
+    venues = {"private": venue(0.5), "heavy": venue(0.3), "light": venue(0.2)}
+    tops = {0: {"OLD": 1.0}, 1: {"ETH": 0.1, "BTC": 0.2}, 2: {"AHEAD": 1.0}}
+    context = [
+        moves("heavy", {}) | {"centrality": [[end(n), top] for n, top in tops.items()]},
+        moves("light", {}) | {"centrality": [[end(1), {"XBT": 0.9}]]},
+    ]
+    run = read_run(save_run(tmp_path, [record(1, venues=venues)], context))
+    assert run.central == ["BTC", "ETH"]
 
 
 def test_the_interval_is_the_answer_only_for_a_spike_that_stands_out(tmp_path):

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from spikewatch.report import write_report
 from spikewatch.report.markup import moment
 from stream.runtime.times import parse_time
-from tests.spikewatch.report.runs import alarm, end, event, record, save_run, venue
+from tests.spikewatch.report.runs import alarm, end, event, modern, record, save_run, venue
 from tests.support.browser import chromium, opened
 from tests.support.cli import estimates, spikewatch
 
@@ -36,6 +36,7 @@ def view(page):
 
 
 def point(page, chart, share):
+    page.locator(f"#{chart}").scroll_into_view_if_needed()
     box = page.locator(f"#{chart} .u-over").bounding_box()
     return box["x"] + share * box["width"], box["y"] + box["height"] / 2
 
@@ -57,7 +58,8 @@ def test_a_drag_zooms_every_chart_and_a_double_click_undoes_it(browser, demo):
         shares = [(time - start) / (stop - start) for time in view(page)]
         assert shares == pytest.approx([0.5, 0.75], abs=0.005)
         after = canvases.evaluate_all("all => all.map(canvas => canvas.toDataURL())")
-        assert [old != new for old, new in zip(before, after, strict=True)] == [True] * 7
+        assert [old != new for old, new in zip(before, after, strict=True)] == [True] * len(before)
+        assert len(before) >= 7
 
         page.get_by_label("Earlier").click()
         assert (view(page)[0] - start) / (stop - start) == pytest.approx(0.375, abs=0.005)
@@ -102,16 +104,40 @@ def test_names_show_as_text(browser, tmp_path, name):
     venues = {name: venue(0.01), "b": venue(0.99)}
     folder = save_run(
         tmp_path,
-        [record(0, venues=venues), alarm(1, 99.0, venues=venues)],
-        [{"venue": name, "rounds": [[end(1), -0.1, {name: 0.5}]]}],
-        [event(1, "warning", 0.05, venues=[name], of=2, worst={name: -0.1})],
+        [record(0, venues=venues), modern(1, stress=99.0, alarm=True, venues=venues)],
+        [
+            {
+                "venue": name,
+                "rounds": [[end(1), -0.1, {name: 0.5}]],
+                "centrality": [[end(1), {name: 0.5}]],
+            }
+        ],
+        [
+            event(1, "warning", 0.05, venues=[name], of=2, worst={name: -0.1}),
+            {
+                "type": "outlier",
+                "time": "2024-03-01T00:20:00Z",
+                "venue": name,
+                "symbol": name,
+                "return": 9.0,
+            },
+        ],
         run=name,
         settings={name: name},
         notes={name: {name: 3}},
         sources={name: name},
     )
     with opened(browser, write_report(folder), width=360) as page:
-        for place in ("h1", ".cards", "#venues .legend", "#selloffs", "#feeds", "p.chips"):
+        for place in (
+            "h1",
+            ".card >> nth=0",
+            ".card >> nth=1",
+            "ul",
+            "#venues .legend",
+            "#selloffs",
+            "#feeds",
+            "p.chips",
+        ):
             expect(page.locator(place)).to_contain_text(name)
         assert name in page.title()
         assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
@@ -122,10 +148,13 @@ def test_names_show_as_text(browser, tmp_path, name):
     ("records", "says"),
     [
         ([], "No estimates yet"),
-        ([record(0, stress=None, alarm=None)], "Not known yet"),
+        ([record(0, stress=None, alarm=None)], "not known yet"),
         ([alarm(0, 70.0), record(10**6)], "no venue shared them"),
-        ([record(n, spikes=[0, 0], lower=[0, 0], upper=[0, 0], stress=0) for n in (0, 1)], "Calm"),
-        ([record(0, upper=[1e300, 1e30], spikes=[1e-30, 0]), record(1)], "Calm"),
+        (
+            [record(n, spikes=[0, 0], lower=[0, 0], upper=[0, 0], stress=0) for n in (0, 1)],
+            "0× usual",
+        ),
+        ([record(0, upper=[1e300, 1e30], spikes=[1e-30, 0]), record(1)], "1.25× usual"),
         ([record(0, venues={f"v{n}": venue(1 / 500) for n in range(500)})], "10 of 500"),
     ],
     ids=["empty", "first round", "private", "flat", "extreme", "many venues"],
@@ -135,11 +164,26 @@ def test_an_unusual_run_still_opens(browser, tmp_path, records, says):
         expect(page.locator("main")).to_contain_text(says)
 
 
+@pytest.mark.parametrize("width", [1280, 360])
+def test_three_answers_come_first_and_their_charts_below(browser, tmp_path, width):
+    records = [modern(n, breach=n == 50, horizon_return=-0.03) for n in range(100)]
+    with opened(browser, write_report(save_run(tmp_path, records, events=[])), width) as page:
+        shown = ["No", "No more than usual", "2.1% in the next 1 h"]
+        expect(page.locator(".answer")).to_have_text(shown)
+        last, charts = page.locator(".answer").last.bounding_box(), page.locator(".charts")
+        assert last["y"] + last["height"] < min(900, charts.bounding_box()["y"])
+        assert fits(page)
+        for name in ("fragility", "fragility-shift", "turbulence", "surprise", "loss"):
+            assert page.locator(f"#{name} canvas").evaluate(COLOURED_PIXELS) > 100
+        page.mouse.move(*point(page, "loss", 0.51))
+        expect(page.locator("#loss .legend b")).to_have_text(["2.1%", "3.4%", "3%"])
+
+
 def test_a_selloff_leads_the_page_and_zooms_the_charts(browser, tmp_path):
     events = [event(100, "warning", 0.05, of=3), event(110, "over", 0.07, of=3)]
     folder = save_run(tmp_path, map(record, range(300)), events=events)
     with opened(browser, write_report(folder)) as page:
-        expect(page.locator(".card").first).to_contain_text("No, after 1 sell-off")
+        expect(page.locator(".card").first).to_contain_text("The last, of 7.0%, was over")
         for text in ("warning", "7.0%", "90%", "1 of 3 venues", "XRP −14.0%"):
             expect(page.locator("#selloffs")).to_contain_text(text)
         page.locator("#selloffs button").click()
