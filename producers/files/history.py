@@ -3,22 +3,24 @@
 from collections import Counter
 from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from producers.files.grid.archives import Archives
 from producers.files.grid.closes import Reading, Symbols
+from producers.files.grid.coverage import Coverage
 from producers.files.grid.merge import Grid, windows
 from producers.files.grid.selection import catalogue, spelt
 from producers.files.grid.spool import Track
-from producers.files.options import ReadOptions
+from producers.files.options import ReadOptions, TableOptions
 from producers.files.unpack.discovery import Entry
 from producers.files.unpack.prefetch import read_ahead, workers
 from producers.source import Selection
 from producers.symbols import match
 from stream.market.bars import Bars
+from stream.market.values import doubt
 from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.times import DAY, format_time
 
@@ -31,19 +33,32 @@ class FileHistory:
     """Bars on disk. `blocks` reads them from the start each time that it is called."""
 
     def __init__(
-        self, paths: Sequence[Path], selection: Selection, options: ReadOptions, warmup: int
+        self,
+        paths: Sequence[Path],
+        selection: Selection,
+        options: ReadOptions,
+        warmup: int,
+        values: str | None = None,
     ) -> None:
         if not paths:
             raise SettingsError("give at least one file or folder of bars")
         self._where = spelt(paths)
-        self._reading = Reading(selection, options, Symbols(selection))
+        parsing = TableOptions(**asdict(options), values=values or "prices")
+        self._reading = Reading(selection, parsing, Symbols(selection))
         self._files = catalogue(paths, self._reading)
         self.interval = self._files.interval
         self.passed_over = self._files.survey.passed_over
         """The files that were not read, by the reason."""
         self._archives = self._files.archives
+        self._may_doubt = values != "prices" and not (
+            self._archives or any(table.has_volume for table in self._files.tables)
+        )
+        if self._archives and parsing.values != "prices":
+            raise SettingsError(f"Binance's archives hold prices; drop --values {values}")
         self.symbols = self._named()
         """Every symbol that a block may have."""
+        self._named_symbols = self.symbols
+        self._coverage: Coverage | None = None
         self._narrow()
         if selection.top is not None:
             with workers() as pool:
@@ -51,10 +66,14 @@ class FileHistory:
             self._narrow()
         periods = [entry.label.period for entry in self._archives if entry.label.period]
         periods += [(t.start, t.end) for table in self._files.tables for t in table.tracks]
+        periods += [(track.start, track.end) for track in self._files.base_rows]
         if not periods:
             raise self._nothing()
         first, last = min(start for start, _ in periods), max(end for _, end in periods)
-        self.span = max(first, selection.start or first), min(last, selection.end or last)
+        self.span = (
+            first if selection.start is None else max(first, selection.start),
+            last if selection.end is None else min(last, selection.end),
+        )
 
     @property
     def notes(self) -> Counter[str]:
@@ -85,13 +104,28 @@ class FileHistory:
         """The columns of wide tables that were passed over for holding text."""
         return sorted({name for table in self._files.tables for name in table.layout.ignored})
 
+    @property
+    def left_out(self) -> dict[str, list[str]]:
+        """The assets that take no part, by the reason. Some show only once `blocks` has run out."""
+        reasons = {
+            "--exclude": sorted(self._reading.symbols.excluded),
+            "--top": sorted(set(self._named_symbols) - set(self.symbols)),
+            "text": self.text_columns,
+            **(self._coverage.left_out(self.symbols) if self._coverage else {}),
+        }
+        return {reason: names for reason, names in reasons.items() if names}
+
+    def describe(self) -> dict[str, object]:
+        """How the files were read, for a run's description."""
+        return {"columns": dict(self.columns.most_common()), "left_out": self.left_out}
+
     def blocks(self) -> Generator[Bars, None, None]:
         self._reading = replace(self._reading, notes=Counter())
         depth = _AHEAD_CELLS // (self._block_bars() * len(self.symbols))
         return read_ahead(self._read(self._reading), min(depth, 16))
 
     def _read(self, reading: Reading) -> Generator[Bars, None, None]:
-        grid, empty = self._grid(reading), True
+        grid, coverage, empty = self._grid(reading), Coverage(), True
         start = reading.selection.start
         with workers() as pool:
             for _, rows in windows(self._tracks(reading, pool), self._block_length(), pool):
@@ -99,10 +133,18 @@ class FileHistory:
                 if bars is not None and start is not None:
                     bars = bars.between(start, bars.end)
                 if bars is not None and len(bars.close):
+                    if (
+                        empty
+                        and self._may_doubt
+                        and (why := doubt(bars.close, reading.options.values))
+                    ):
+                        raise DataError(f"{self._where}: {why}")
                     empty = False
+                    coverage.add(bars)
                     yield bars
         if empty:
             raise self._nothing()
+        self._coverage = coverage
 
     def _named(self) -> tuple[str, ...]:
         symbols, wanted = self._reading.symbols, self._reading.selection.symbols
@@ -178,7 +220,7 @@ class FileHistory:
     def _tracks(self, reading: Reading, pool: Executor, skims: bool = False) -> list[Track]:
         archives = Archives(reading, pool, skims)
         spooled = [track for table in self._files.tables for track in table.tracks]
-        return [*map(archives.track, self._archives), *spooled]
+        return [*map(archives.track, self._archives), *spooled, *self._files.base_rows]
 
     def _grid(self, reading: Reading) -> Grid:
         places = {name: place for place, name in enumerate(self.symbols)}
@@ -209,6 +251,10 @@ def open_history(
     selection: Selection = Selection(),  # noqa: B008
     options: ReadOptions = ReadOptions(),  # noqa: B008
     warmup: int = DAY,
+    values: str | None = None,
 ) -> FileHistory:
-    """One venue from files and folder trees. `Selection.top` looks at the first `warmup` only."""
-    return FileHistory(paths, selection, options, warmup)
+    """One venue from files and folder trees. `Selection.top` looks at the first `warmup` only.
+
+    The bars hold the numbers as written. Without `values` they are prices, and must look it.
+    """
+    return FileHistory(paths, selection, options, warmup, values)

@@ -13,6 +13,7 @@ from producers.files.history import open_history
 from producers.files.options import ReadOptions
 from producers.source import Selection
 from stream.market.bars import Bars
+from stream.market.values import VALUES
 from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.times import format_time
 
@@ -34,11 +35,13 @@ def read_bars(
     decimal: str | None = None,
     duplicates: str | None = None,
     max_inflation: int | None = None,
+    values: str | None = None,
 ) -> Bars:
     """Load one venue's files and folders into memory, with NaN wherever nothing traded.
 
     The keywords are the flags of `spikewatch replay`. A time is ISO 8601 text, a date, a
-    datetime (UTC unless it says otherwise) or milliseconds since 1970.
+    datetime (UTC unless it says otherwise) or milliseconds since 1970. Returns and levels come
+    back as they were written.
 
         bars = read_bars("archives", symbols=["BTC", "ETH"], start="2024-01", end="2024-02")
         returns = np.diff(np.log(bars.close), axis=0)
@@ -59,7 +62,11 @@ def read_bars(
         duplicates=duplicates,
         max_inflation=max_inflation,
     )
-    history = open_history([Path(path).expanduser() for path in paths], selection, options)
+    if values not in (None, *VALUES):
+        raise SettingsError(f"values={values!r}: expected one of {', '.join(VALUES)}")
+    history = open_history(
+        [Path(path).expanduser() for path in paths], selection, options, values=values
+    )
     blocks = list(history.blocks())
     names = sorted({name for block in blocks for name in block.symbols})
     column = {name: i for i, name in enumerate(names)}

@@ -37,3 +37,10 @@ class ReadOptions:
         "N",
         "refuse a zip, gzip or Parquet file that inflates to over N times its size (default 100)",
     )
+
+
+@dataclass(frozen=True, slots=True)
+class TableOptions(ReadOptions):
+    """The same, with the run's `--values`."""
+
+    values: str = "prices"

@@ -21,11 +21,23 @@ from producers.files import FileHistory, ReadOptions, open_history
 from producers.source import Selection
 from spikewatch.config import Config
 from stream.market.bars import Bars
+from stream.market.values import VALUES
+from stream.runtime.options import choice, option
 from stream.runtime.times import format_duration, format_time
 
-GROUPS = (Selection, ReadOptions)
-
 _EXAMPLES = 5
+
+
+@dataclass(frozen=True, slots=True)
+class _Numbers:
+    """The numbers"""
+
+    values: str | None = option(
+        None, choice(*VALUES), "KIND", "prices (default), returns, percent, or levels"
+    )
+
+
+GROUPS = (Selection, _Numbers, ReadOptions)
 
 
 @dataclass(slots=True)
@@ -43,9 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
     paths = [path.expanduser() for path in arguments.paths]
-    history = open_history(paths, config[Selection], config[ReadOptions])
+    values = config[_Numbers].values
+    history = open_history(paths, config[Selection], config[ReadOptions], values=values)
     assets = _tally(history.blocks())
-    for line in (*_overview(history, assets), "", *_table(assets), *_notes(history)):
+    for line in (*_overview(history, assets), "", *_table(assets, values), *_notes(history)):
         print(_escaped(line))
 
 
@@ -60,7 +73,7 @@ def _tally(blocks: Iterable[Bars]) -> dict[str, _Asset]:
     assets: dict[str, _Asset] = {}
     for block in blocks:
         for symbol, close in zip(block.symbols, block.close.T, strict=True):
-            if len(traded := np.flatnonzero(close > 0)):
+            if len(traded := np.flatnonzero(~np.isnan(close))):
                 first, last = (
                     (block.start + int(bar) * block.interval, float(close[bar]))
                     for bar in traded[[0, -1]]
@@ -81,14 +94,13 @@ def _overview(history: FileHistory, assets: dict[str, _Asset]) -> Iterator[str]:
     yield f"Bar length  {format_duration(history.interval)}"
     yield f"Span        {format_time(start)} to {format_time(end)}"
     yield f"Symbols     {len(assets):,}"
-    if idle := [name for name in history.symbols if name not in assets]:
-        yield f"Left out    {', '.join(idle)} (no trades)"
-    if history.text_columns:
-        yield f"Left out    {', '.join(history.text_columns)} (text)"
+    for reason, names in history.left_out.items():
+        yield f"Left out    {', '.join(names)} ({reason})"
 
 
-def _table(assets: dict[str, _Asset]) -> Iterator[str]:
-    rows = [["symbol", "bars", "first bar", "close", "last bar", "close"]]
+def _table(assets: dict[str, _Asset], values: str | None) -> Iterator[str]:
+    number = "close" if values in (None, "prices") else values.removesuffix("s")
+    rows = [["symbol", "bars", "first bar", number, "last bar", number]]
     for symbol, asset in sorted(assets.items()):
         rows.append([symbol, f"{asset.bars:,}"])
         for time, close in (asset.first, asset.last):

@@ -11,13 +11,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from producers.files.options import ReadOptions
+from producers.files.options import TableOptions
 from producers.files.parse.layout import Layout
 from producers.files.parse.table import Batch, Table
 from producers.files.unpack.discovery import Entry
 from producers.source import Selection
 from producers.symbols import canonical, match
 from stream.arrays import Flags, Ints
+from stream.market.values import NOT_PRICES, WHOLE, possible, requirement
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_ASSETS, MAX_NAME_BYTES
 
@@ -34,6 +35,8 @@ ROW = np.dtype(
 Rows: TypeAlias = NDArray[np.void]
 
 _UNWANTED = -1
+_NO_RETURN = (-99.99, -999.0)
+"""What Kenneth French's library writes where there is none."""
 # American tapes mark preferred shares, rights and warrants with a small letter.
 _SHARE_CLASS = re.compile(r"[A-Z]{1,5}p[A-Z]|[A-Z]{2,5}[prw]")
 _COUNTING = threading.Lock()
@@ -62,12 +65,15 @@ class Symbols:
     def __init__(self, selection: Selection) -> None:
         self.names: list[str] = []
         self.unwanted: set[str] = set()
+        self.excluded: set[str] = set()
         self._selection = selection
         self._numbers: dict[str, int] = {}
 
     def could_want(self, name: str) -> bool:
         if self._selection.symbols is None:
-            return not self._selection.excludes(name)
+            if excluded := self._selection.excludes(name):
+                self.excluded.add(canonical(name))
+            return not excluded
         if match(self._selection.symbols, [name]):
             return True
         self.unwanted.add(canonical(name))
@@ -109,7 +115,7 @@ class Reading:
     """What one pass over the files shares."""
 
     selection: Selection
-    options: ReadOptions
+    options: TableOptions
     symbols: Symbols
     notes: Counter[str] = field(default_factory=Counter)
     uncounted: frozenset[int] = frozenset()
@@ -128,12 +134,11 @@ class Reading:
         """The batch's trades within the selection. A price that cannot be one is an error."""
         close, time = batch.close, batch.time
         symbol = self.numbers(entry, table, batch)
-        start, end = self.selection.start, self.selection.end
-        keep: Flags = np.broadcast_to(symbol != _UNWANTED, close.shape)
-        if start is not None:
-            keep = keep & (time >= start)[:, None]
-        if end is not None:
-            keep = keep & (time < end)[:, None]
+        keep = self._selected(batch, symbol)
+        if self.options.values in WHOLE:
+            none = keep & np.isin(close, _NO_RETURN)
+            self.note("returns of -99.99 or -999 taken as missing", np.count_nonzero(none))
+            keep = keep & ~none
         if batch.volume is not None:
             idle = keep & (batch.volume == 0)[:, None]
             if self.uncounted:
@@ -144,7 +149,10 @@ class Reading:
                 idle = idle & ~trades
             self.note("bars with no volume left out", np.count_nonzero(idle))
             keep = keep & ~idle
-        if close.size and not (close.min() > 0 and close.max() < np.inf):
+        if (
+            close.size
+            and not possible(np.array([close.min(), close.max()]), self.options.values).all()
+        ):
             keep = self._check(entry, table, batch, keep)
 
         at, column = np.nonzero(keep) if close.shape[1] > 1 or not keep.all() else (..., 0)
@@ -163,6 +171,15 @@ class Reading:
                     rows["turnover"] = quoted[at]
         return rows
 
+    def blanks(self, entry: Entry, table: Table, batch: Batch) -> Rows:
+        """The empty cells within the selection, as rows whose number is 0."""
+        symbol = np.broadcast_to(self.numbers(entry, table, batch), batch.close.shape)
+        at, column = np.nonzero(self._selected(batch, symbol) & np.isnan(batch.close))
+        rows = np.zeros(len(at), ROW)
+        rows["time"], rows["line"] = batch.time[at], batch.line[at]
+        rows["symbol"], rows["file"] = symbol[at, column], entry.number
+        return rows
+
     def numbers(self, entry: Entry, table: Table, batch: Batch) -> Ints:
         """Each close's symbol, in a shape that broadcasts to the closes'."""
         if batch.symbols is None:
@@ -175,19 +192,36 @@ class Reading:
         }
         return np.array([numbers[name] for name in batch.symbols], np.int64)[:, None]
 
+    def _selected(self, batch: Batch, symbol: Ints) -> Flags:
+        start, end = self.selection.start, self.selection.end
+        keep: Flags = np.broadcast_to(symbol != _UNWANTED, batch.close.shape)
+        if start is not None:
+            keep = keep & (batch.time >= start)[:, None]
+        if end is not None:
+            keep = keep & (batch.time < end)[:, None]
+        return keep
+
     def _check(self, entry: Entry, table: Table, batch: Batch, keep: Flags) -> Flags:
         gap = np.isnan(batch.close)
         if batch.volume is not None:
             gap &= np.isnan(batch.volume)[:, None]
-        bad = keep & ~gap & ~((batch.close > 0) & (batch.close < np.inf))
+        kind = self.options.values
+        bad = keep & ~gap & ~possible(batch.close, kind)
         if bad.any():
             at, column = np.argwhere(bad)[0]
             price, names = batch.close[at, column], table.layout.names
             whose = f" of {names[column].strip()}" if names else ""
             fault = "missing or not a number" if np.isnan(price) else f"{price:g}"
+            advice = "mend or delete that row"
+            if kind == "returns" and np.isfinite(price):
+                advice = f"if these are in percent, pass --values percent; if not, {advice}"
+            elif kind == "prices" and -np.inf < price <= 0:
+                many = (batch.close[keep] < 0).sum() > max(2, keep.sum() / 20)
+                advice = NOT_PRICES if many else f"{advice}, or {NOT_PRICES}"
             raise DataError(
-                f"{entry.file}, {table.unit} {batch.line[at]}: the close{whose} is {fault}, and a "
-                "price must be finite and above 0; mend or delete that row"
+                f"{entry.file}, {table.unit} {batch.line[at]}: the "
+                f"{'close' if kind == 'prices' else 'number'}{whose} is {fault}, and "
+                f"{requirement(kind)}; {advice}"
             )
         self.note("closes left blank", np.count_nonzero(keep & gap))
         return keep & ~gap

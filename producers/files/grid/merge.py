@@ -92,7 +92,7 @@ class Grid:
         first = int(bar.min())
         close = np.full((int(bar.max()) + 1 - first, len(self.symbols)), np.nan)
         close[bar - first, column] = rows["close"]
-        traded = close > 0
+        traded = ~np.isnan(close)
         if np.count_nonzero(traded) < len(rows):
             rows = self.settle(rows)
             bar, column = rows["time"] // self.interval, self.column[rows["symbol"]]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from producers.files.grid.closes import Reading, too_many_assets
+from producers.files.grid.first_returns import base_rows
 from producers.files.grid.intervals import Length
-from producers.files.grid.spool import Spool
+from producers.files.grid.spool import Spool, Track
 from producers.files.grid.tables import Loaded, load
 from producers.files.options import ReadOptions
 from producers.files.parse.workbook import sheets
@@ -28,6 +29,7 @@ class Catalogue:
     archives: list[Entry]
     tables: list[Loaded]
     interval: int
+    base_rows: list[Track]
 
 
 def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
@@ -70,7 +72,8 @@ def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
             f"{tables[0].entry.file} has too few or too uneven times to show how long its bars "
             "are; pass --bar-length, such as 1m"
         )
-    return Catalogue(found, archives, tables, interval or _one_length(lengths))
+    bases = base_rows([table.first_returns for table in tables], Spool())
+    return Catalogue(found, archives, tables, interval or _one_length(lengths), bases)
 
 
 def _of_one_market(found: Survey, options: ReadOptions) -> list[Entry]:

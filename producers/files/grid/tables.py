@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from producers.files.grid.closes import Reading, by_time
+from producers.files.grid.first_returns import FirstReturns
 from producers.files.grid.intervals import Length, Steps
 from producers.files.grid.spool import Spool, Track
 from producers.files.parse.columnar import Columnar
@@ -16,9 +17,10 @@ from producers.files.parse.delimited import Delimited
 from producers.files.parse.layout import Layout
 from producers.files.parse.table import Table
 from producers.files.parse.volumes import ZeroVolumes
-from producers.files.parse.workbook import Sheet
+from producers.files.parse.workbook import Worksheet
 from producers.files.unpack.compression import verify
 from producers.files.unpack.discovery import Entry
+from stream.market.values import WHOLE
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,7 @@ class Loaded:
     tracks: list[Track]
     notes: Counter[str]
     layout: Layout
+    first_returns: FirstReturns
 
 
 def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
@@ -56,7 +59,7 @@ def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
 
 def _open(entry: Entry, reading: Reading) -> Table:
     if entry.file.sheet is not None:
-        return Sheet(entry.file, reading.options)
+        return Worksheet(entry.file, reading.options)
     columnar = entry.suffix in ("parquet", "pq", "feather", "arrow")
     return (Columnar if columnar else Delimited)(entry.file, reading.options)
 
@@ -73,7 +76,7 @@ def _spool(
     symbols = {reading.symbols.number(name, entry.file) for name in layout.names}
     idle = layout.volume is not None
     prices: set[float] = set()
-    zeros = ZeroVolumes()
+    zeros, first_returns = ZeroVolumes(), FirstReturns()
     traded: set[int] = set()
     for batch in table.batches(layout):
         steps.add(batch.time)
@@ -81,6 +84,8 @@ def _spool(
             prices.update(np.unique(batch.close[batch.close > 0])[: 2 * (len(prices) < 2)].tolist())
         if len(rows := reading.rows(entry, table, batch)):
             tracks.append(spool.keep(by_time(rows)))
+        if reading.options.values in WHOLE:
+            first_returns.add(rows, reading.blanks(entry, table, batch))
         if batch.volume is not None:
             traded.update(np.flatnonzero(np.bincount(rows["symbol"])).tolist())
             if (batch.volume == 0).any():
@@ -89,6 +94,9 @@ def _spool(
         names = set(batch.symbols or ()) if layout.symbol is not None else {entry.label.symbol}
         if not layout.names:
             symbols.update(reading.symbols.number(name, entry.file) for name in names)
+    if table.unread_from is not None:
+        place = f"{entry.file.path.name}, {table.unit} {table.unread_from}"
+        reading.note(f"files read only to the end of their first table, before {place}")
     if table.is_legacy_text and not all(
         reading.symbols.names[number].isascii() for number in symbols if number >= 0
     ):
@@ -105,5 +113,6 @@ def _spool(
         tracks,
         reading.notes,
         layout,
+        first_returns,
     )
     return loaded, idle and not tracks and len(prices) > 1, zeros.uncounted(traded)

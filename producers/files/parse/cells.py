@@ -1,5 +1,6 @@
 """Numbers and times as people write them. Each parser raises `ValueError("is not ...")`."""
 
+import calendar
 import math
 import re
 import unicodedata
@@ -13,6 +14,8 @@ import numpy as np
 from stream.arrays import Floats, Ints
 
 MISSING = ("", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", ".", "#N/A N/A")
+MONTHS = "ym"
+"""The date order under which `192607` is a month. Among other times it is a fault."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_SECONDS = (315_532_800, 7_258_118_400)
@@ -28,6 +31,8 @@ _NUMERIC = re.compile(r"[$€£]? ?[+-]?[\d.,][\d.,'’ ]*(?:[eE][+-]?\d+)? ?[$�
 
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?!\d)")
 _COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d):?(\d\d):?(\d\d)?Z?)?")
+_COMPACT_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
+_MONTH = re.compile(r"((?:19|20)\d\d)[-/M](0[1-9]|1[0-2])")
 _NAMED_MONTH = re.compile(r"[A-Z]{3} \d\d?,? \d{4}|\d\d?[- ][A-Z]{3}[- ](?:\d{4}|\d\d)")
 _MONTH_FORMATS = ("%b %d %Y", "%d %b %Y", "%d %b %y")
 _CLOCK = re.compile(
@@ -86,11 +91,15 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def is_time(text: str) -> bool:
     """Whether this is a time with either the day or the month first."""
-    for order in ("dmy", "mdy"):
+    for order in ("dmy", "mdy", MONTHS):
         with suppress(ValueError):
             parse_moment(text, order)
             return True
     return False
+
+
+def is_compact_month(text: str) -> bool:
+    return bool(_COMPACT_MONTH.fullmatch(text.strip()))
 
 
 def needs_date_order(text: str) -> bool:
@@ -106,12 +115,17 @@ def date_order(lines: bytes) -> str | None:
 def parse_moment(text: str, order: str | None) -> int:
     """Read a date, or a time since 1970 in any unit. One without an offset is UTC.
 
+    A month stands for its last day, when its close or its return is known.
+
     >>> {parse_moment(t, "dmy") for t in ("1571302800", "2019-10-17 09-AM", "17.10.19 11:00+02")}
     {1571302800000}
     """
     text = _plain(text).upper()
     try:
-        if found := _COMPACT.fullmatch(text):
+        if found := (_COMPACT_MONTH if order == MONTHS else _MONTH).fullmatch(text):
+            year, month = map(int, found.groups())
+            text = f"{year}-{month}-{calendar.monthrange(year, month)[1]}"
+        elif found := _COMPACT.fullmatch(text):
             text = "{}-{}-{} {}:{}:{}".format(*found.groups("00"))
         elif text.isdecimal():
             return _from_epoch(int(text))
@@ -137,7 +151,9 @@ def from_epochs(values: Ints | Floats) -> Ints | None:
 
 
 def _plain(text: str) -> str:
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip()
+    return (
+        text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    ).strip()
 
 
 def _reads(text: str, decimal: str) -> bool:
@@ -165,7 +181,7 @@ def _from_calendar(text: str, order: str | None) -> datetime:
         first, middle, last = int(found[1]), int(found[3]), int(found[4])
         if len(found[1]) == 4:
             day = datetime(first, middle, last, tzinfo=UTC)
-        elif order is None:
+        elif order in (None, MONTHS):
             raise ValueError(text)
         else:
             year = last if len(found[4]) == 4 else last + (2000 if last < 70 else 1900)

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from producers.files.options import ReadOptions
+from producers.files.options import TableOptions
 from producers.files.parse import cells
 from producers.files.parse.layout import Layout, by_header, by_position
 from producers.files.parse.table import Batch, bad_cell, floats, side_by_side, values
@@ -31,8 +31,9 @@ class Columnar:
 
     unit = "row"
     is_legacy_text = False
+    unread_from = None
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
+    def __init__(self, file: File, options: TableOptions) -> None:
         self._file, self._options = file, options
         self._kind = ""
         self._parts = self._read()
@@ -44,10 +45,15 @@ class Columnar:
             names = first.schema.names
             sample = list(zip(*map(_texts, first.slice(0, _SAMPLE_ROWS).columns), strict=True))
         numbered = names == [str(i) for i in range(len(names))]
-        self.layout = by_position(file, sample) if numbered else by_header(file, names, sample)
+        self.layout = (
+            by_position(file, sample)
+            if numbered
+            else by_header(file, names, sample, options.values)
+        )
         self.form = f"{self.layout.form} {self._kind}"
         example = sample[0][self.layout.time]
-        if options.date_order is None and cells.needs_date_order(example):
+        self._order = cells.MONTHS if cells.is_compact_month(example) else options.date_order
+        if self._order is None and cells.needs_date_order(example):
             raise DataError(
                 f"{file}, row 1: {example!r} may have the day or the month first; "
                 "pass --date-order dmy or --date-order mdy"
@@ -137,8 +143,7 @@ class Columnar:
         if layout.clock is not None:
             clocks = _texts(part.column(layout.clock))
             texts = [f"{day[:10]} {clock}" for day, clock in zip(texts, clocks, strict=True)]
-        order = self._options.date_order
-        moments = self._each(texts, lambda text: cells.parse_moment(text, order), "time", row)
+        moments = self._each(texts, lambda text: cells.parse_moment(text, self._order), "time", row)
         return np.array(moments, np.int64)
 
     def _each(

@@ -1,21 +1,21 @@
 """Tables in text. Each chunk goes to the quick parsers, and to a patient one if they fail."""
 
-import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from producers.files.options import ReadOptions
+from producers.files.options import TableOptions
 from producers.files.parse import cells
 from producers.files.parse.layout import BINANCE, Cells, Layout, find_layout
+from producers.files.parse.lines import TableBody, find_delimiter, split
 from producers.files.parse.numeric_csv import PlainLines
 from producers.files.parse.table import Batch, bad_cell, floats, side_by_side, values
 from producers.files.unpack.compression import File, unpack
@@ -31,15 +31,19 @@ _AS_PUBLISHED = re.compile(
     rb"(\d{13,16})(?:,[\d.]+){5},\d{13,16}(?:,[\d.]+){5}\n"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+(Z|[+-]\d\d:?\d\d)?)?")
+_PERCENT = re.compile(rb"(?<=\d)(?: |\xc2\xa0)?%")
 _MIDNIGHT = re.compile(rb"(\d[T ]00:00(?::00(?:\.0+)?)?)[+-]\d\d:?\d\d")
 
 
 class Delimited:
     """A CSV file in any dialect, or a JSON array of rows."""
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
+    def __init__(self, file: File, options: TableOptions) -> None:
         self._file, self._options = file, options
         is_json, lines = self._open()
+        if options.values != "prices":
+            hundredth = b"e-2" if options.values == "returns" else b""
+            lines = (_PERCENT.sub(hundredth, chunk) for chunk in lines)
         self.unit = "row" if is_json else "line"
         self._delimiter, self._decimal, self._order = ",", ".", options.date_order
         self._headers: list[Cells] = []
@@ -55,14 +59,22 @@ class Delimited:
             skipped = self._study(head, is_json)
         self.form = f"{self.layout.form} {'JSON' if is_json else 'CSV'}"
         self._line = skipped + 1
+        place = f"{file}, {self.unit}"
+        self._body = TableBody(place, self._delimiter, self.layout.width, self._headers)
         self._lines = chain(iter([head.split(b"\n", skipped)[-1]]), lines)
+
+    @property
+    def unread_from(self) -> int | None:
+        return self._body.words_at
 
     def batches(self, layout: Layout) -> Iterator[Batch]:
         quick: list[_Parser] = [partial(self._from_arrow, layout, self._arrow_reader(layout))]
         is_numeric = self._example.isdecimal() and layout.symbol is None and layout.clock is None
         if is_numeric and not layout.names and (self._delimiter, self._decimal) == (",", "."):
             quick.insert(0, partial(self._plainly, layout))
-        chunks: Iterator[bytes] = filter(None, self._lines)
+        chunks: Iterator[bytes] = takewhile(
+            lambda _: not self._body.ended, filter(None, self._lines)
+        )
         if self._has_local_dates:  # a daily bar stays on its own date
             chunks = (_MIDNIGHT.sub(rb"\1+00:00", chunk) for chunk in chunks)
         return map(partial(self._parse, layout, quick), chunks)
@@ -81,11 +93,13 @@ class Delimited:
         lines = dict(islice(((n, line) for n, line in numbered if line.strip()), _SAMPLE_ROWS))
         if "\0" in "".join(lines.values()):
             raise NotBarsError(f"{self._file} is not text; save it as CSV or Parquet")
-        self._delimiter = "," if is_json else _delimiter(list(lines.values()))
-        rows = [_split(line, self._delimiter) for line in lines.values()]
+        self._delimiter = "," if is_json else find_delimiter(list(lines.values()))
+        rows = [split(line, self._delimiter) for line in lines.values()]
         if len(rows) <= 1 and not any(map(cells.is_number, chain(*rows))):
             raise EmptyFileError(f"{self._file} has no rows of bars; export it again")
-        self.layout, first = find_layout(self._file, rows, [n + 1 for n in lines])
+        self.layout, first = find_layout(
+            self._file, rows, [n + 1 for n in lines], self._options.values
+        )
         self._headers = [row for row in rows[:first] if any(row)]
         sample = [row for row in rows[first:] if len(row) >= self.layout.width]
         times = [row[self.layout.time].strip() for row in sample]
@@ -94,7 +108,9 @@ class Delimited:
         self._has_local_dates = len(stamps) > 2 and all(
             _MIDNIGHT.search(stamp.replace("Z", "+00:00").encode()) for stamp in stamps
         )
-        if self._order is None and cells.needs_date_order(self._example):
+        if cells.is_compact_month(self._example):
+            self._order = cells.MONTHS
+        elif self._order is None and cells.needs_date_order(self._example):
             self._order = self._find_date_order(list(lines)[first])
         self._decimal = self._find_decimal(sample)
         return list(lines)[first]
@@ -153,10 +169,11 @@ class Delimited:
         return read
 
     def _parse(self, layout: Layout, quick: list[_Parser], lines: bytes) -> Batch:
-        for parse in quick:
+        for parse in quick if self._body.words_at is None else ():
             with suppress(ValueError):
                 batch = parse(lines)
                 self._line += len(batch.line)
+                self._body.after_blank = False
                 return batch
         batch = self._patiently(layout, lines)
         self._line += lines.count(b"\n")
@@ -210,7 +227,7 @@ class Delimited:
         wanted = [(i, "close") for i in layout.closes]
         wanted += [(i, kind) for i, kind in kinds.items() if i is not None]
         places, times, numbers, symbols = [], [], [], []
-        for line, row in self._rows(layout, lines):
+        for line, row in self._body.rows(self._decode(lines), self._line):
             what, text = "time", row[layout.time]
             text += "" if layout.clock is None else f" {row[layout.clock].strip()}"
             try:
@@ -232,48 +249,5 @@ class Delimited:
             None if layout.quote_volume is None else table[:, -1],
         )
 
-    def _rows(self, layout: Layout, lines: bytes) -> Iterator[tuple[int, Cells]]:
-        text = io.StringIO(self._decode(lines), newline="\n")
-        reader = csv.reader(text, delimiter=self._delimiter, skipinitialspace=True)
-        line = self._line
-        try:
-            for row in reader:
-                if "".join(row).strip() and not self._is_aside(row):
-                    if len(row) < layout.width or "".join(row[layout.width :]).strip():
-                        raise DataError(
-                            f"{self._file}, {self.unit} {line}: {len(row)} cells where "
-                            f"{layout.width} were expected; mend or delete that row"
-                        )
-                    yield line, row
-                line = self._line + reader.line_num
-        except csv.Error:
-            raise DataError(
-                f"{self._file}, {self.unit} {line}: a quotation mark is never closed; mend that row"
-            ) from None
-
-    def _is_aside(self, row: list[str]) -> bool:
-        """A comment, a code fence, or a header that came along when files were joined."""
-        first = row[0].lstrip("\ufeff")
-        aside = first.startswith(("# ", "```", "\x1a", "open_time"))
-        return aside or [first, *row[1:]] in self._headers
-
 
 _moment = lru_cache(maxsize=4096)(cells.parse_moment)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def _delimiter(lines: Sequence[str]) -> str:
-    """Commas come last, since they may be decimal marks in a table that uses another."""
-    tail = lines[len(lines) // 2 :]
-    for mark in "\t;|":
-        if 2 * sum(len(_split(line, mark)) > 1 for line in tail) > len(tail):
-            return mark
-    if not any("," in line for line in tail):
-        return max(",\t;|", key="".join(lines).count)
-    return max("\t;|,", key=lambda mark: (sum(mark in line for line in lines), mark != ","))

@@ -22,6 +22,11 @@ _FIELD = re.compile(
 _TICKER = re.compile(r"\^?[A-Z][A-Z0-9]{0,4}(?:[-./=][A-Z]{1,4}|USD[TC]?)?")
 
 
+def key_of(name: str) -> str:
+    """A column's name in lower case, without punctuation or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=\w) ?[(\[].*", "", name.lower()))
+
+
 def is_better(adjusted: Sequence[str], plain: Sequence[str]) -> bool:
     """An adjusted close is preferred, unless its exporter left it empty."""
     return any(map(is_number, adjusted)) or not any(map(is_number, plain))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 from producers.files.parse import headers
 from producers.files.parse.cells import MISSING, is_number, is_time
+from producers.files.parse.headers import key_of
+from producers.files.parse.time_columns import TIMES, mostly_times, refuse_rounded, time_columns
 from producers.files.unpack.compression import File
 from producers.files.unpack.encodings import EmptyFileError, NotBarsError
 from producers.symbols import split_pair
@@ -13,17 +15,17 @@ from stream.runtime.errors import DataError
 
 Cells = Sequence[str]
 
-# In order of preference, as `_key` spells them.
-_TIMES = ("opentime", "unix", "unixtimestamp", "timestamp", "datetime", "time", "date")
+# In order of preference, as `key_of` spells them.
 _CLOSES = ("close", "closeprice", "closingprice", "closelast", "last", "price", "value")
+_RETURNS = ("return", "returns", "ret", "dlyret", "mthret", "pctchange", "changepct", "retx")
+_LEVELS = ("level", "reading", "measurement")
 _SYMBOLS = ("symbol", "ticker", "pair", "instrument", "instid", "asset", "coin", "market", "name")
+_SERIES = ("permno", "sensor", "sensorid", "device", "deviceid", "series", "seriesid", "variable")
 _VOLUMES = ("volume", "vol", "basevolume", "volumefrom")
 _QUOTE_VOLUMES = ("quotevolume", "quoteassetvolume", "turnover", "volumeto")
 _UNNAMED = re.compile(r"|unnamed\d+|indexlevel\d|level\d")
 _ROW_NUMBER = re.compile(r"index|id|row(?:number|num|id)?|line|n[or]?|num|x|column1")
 _TIME_AGAIN = re.compile(r"time|date|unix|epoch|^ts$")
-_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
-_CLOCK = re.compile(r"\d\d?:\d\d.*|\d{6}")
 _HOW = "write times as ISO 8601 dates or counted from 1970, and prices as numbers"
 
 
@@ -63,9 +65,11 @@ class Layout:
 BINANCE = Layout("Binance", 12, 0, (4,), volume=5, quote_volume=7)
 
 
-def find_layout(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> tuple[Layout, int]:
+def find_layout(
+    file: File, rows: Sequence[Cells], lines: Sequence[int], values: str
+) -> tuple[Layout, int]:
     """The layout, and the number of rows of titles and headers that come before the bars."""
-    first = next((i for i, row in enumerate(rows) if _is_bar(row)), None)
+    first = next((i for i, row in enumerate(rows) if is_bar(row)), None)
     if first is None:
         raise _without_bars(file, rows, lines)
     # A first bar with a bad time or a bad price must be reported, and not taken for a title.
@@ -75,29 +79,29 @@ def find_layout(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> tupl
     named = [
         i
         for i in above
-        if i not in timed and (not _is_numeric(rows[i]) or _key(rows[i][0]) in ("", *_TIMES))
+        if i not in timed and (not _is_numeric(rows[i]) or key_of(rows[i][0]) in ("", *TIMES))
     ]
     at = max(named, key=lambda i: (_header_score(rows[i]), i), default=-1)
     for i in range(at + 1, first):
-        priced = i in above and any(map(is_number, rows[i])) and _key(rows[i][0]) not in _SYMBOLS
+        priced = i in above and any(map(is_number, rows[i])) and key_of(rows[i][0]) not in _SYMBOLS
         if priced or (i in timed and len(rows[i]) == len(rows[first])):
             first = i
             break
     sample = [row for row in rows[first:] if _filled(row)]
     if at < 0 or all(cell.strip() in ("", *map(str, range(12))) for cell in rows[at]):
         return by_position(file, sample), first
-    tickers = next((rows[i] for i in above if _key(rows[i][0]) in _SYMBOLS and i != at), None)
+    tickers = next((rows[i] for i in above if key_of(rows[i][0]) in _SYMBOLS and i != at), None)
     header = list(rows[at])
-    if tickers and {"close", *headers.ADJUSTED} & set(map(_key, header)):
+    if tickers and {"close", *headers.ADJUSTED} & set(map(key_of, header)):
         header = [f"{kind} {name}" for kind, name in zip(header, tickers, strict=False)]
-    return by_header(file, header, sample), first
+    return by_header(file, header, sample, values), first
 
 
 def _without_bars(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> DataError:
     """A table with the header of bars is no stray, whatever is wrong below it."""
     for at, row in enumerate(rows):
-        keys = [_key(cell) for cell in row]
-        if "close" in keys and (time := _find(keys, _TIMES)) is not None:
+        keys = [key_of(cell) for cell in row]
+        if "close" in keys and (time := _find(keys, TIMES)) is not None:
             below = next((i for i in range(at + 1, len(rows)) if len(rows[i]) == len(row)), None)
             if below is None and not any(map(_filled, rows[at + 1 :])):
                 return EmptyFileError(f"{file} has no rows of bars; export it again")
@@ -109,17 +113,19 @@ def _without_bars(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> Da
                     f"{file}, line {lines[below]}: the {what} {rows[below][column][:40]!r} cannot "
                     f"be read, nor can the rows after it; {_HOW}"
                 )
+    if any(cell.rstrip().endswith("%") and is_number(cell.rstrip()[:-1]) for cell in rows[-1]):
+        return NotBarsError(f"{file} has percentages and no prices; pass --values percent")
     return NotBarsError(f"{file} has no row with both a time and a price; {_HOW}")
 
 
-def by_header(file: File, header: Cells, sample: Sequence[Cells]) -> Layout:
+def by_header(file: File, header: Cells, sample: Sequence[Cells], values: str) -> Layout:
     """The layout of a table whose columns have names."""
-    keys = [_key(name) for name in header]
+    keys = [key_of(name) for name in header]
     columns = [[row[i].strip() for row in sample if i < len(row)] for i in range(len(header))]
     width = max(i + 1 for i, name in enumerate(header) if name.strip() or any(columns[i]) or not i)
     keys, columns = keys[:width], columns[:width]
     keys = headers.spell_out(keys, columns)
-    time, clock = _time_columns(file, keys, columns)
+    time, clock = time_columns(file, keys, columns)
     words = [i for i, cells in enumerate(columns) if i not in (time, clock) and _is_text(cells)]
     base = Layout("table", width, time, (), clock=clock, header=tuple(header))
     close, adjusted = _find(keys, _CLOSES), _find(keys, headers.ADJUSTED)
@@ -130,14 +136,26 @@ def by_header(file: File, header: Cells, sample: Sequence[Cells]) -> Layout:
     is_long = _times_repeat(columns[time]) or any(keys[i] in _SYMBOLS for i in words)
     if close is not None and not is_long and headers.is_ticker(close, header, keys, columns):
         close = None
+    if values == "levels" and not is_long and close is not None and keys[close] != "close":
+        close = None  # a price or a value is one series among others
+    if (other := _find(keys, _LEVELS if values == "levels" else _RETURNS)) is not None:
+        # In a wide table, RET may be one share among others, and a level one series.
+        alone = close is not None or (width <= 3 and not header[other].isupper())
+        if (close is None or values != "prices") and (is_long or (alone and values != "levels")):
+            close, base = other, replace(base, adjusted=False)
     if close is None or close == time:
         return _wide(file, base, header, keys, columns, words)
-    if (symbol := _find(keys, _SYMBOLS)) is None or symbol == time:
+    if (
+        symbol := _find(keys, (*_SYMBOLS, *_SERIES) if is_long else _SYMBOLS)
+    ) is None or symbol == time:
         if _times_repeat(columns[time]):
             symbol = next((i for i in words if len(set(columns[i])) > 1), None)
         else:
             symbol = next((i for i in words if all(split_pair(c)[1] for c in columns[i])), None)
-    return _with_volumes(replace(base, closes=(close,), symbol=symbol), keys, columns)
+    base = replace(base, closes=(close,), symbol=symbol)
+    if values != "prices":  # a return or a reading counts, whatever the volume
+        return replace(base, form="table" if symbol is None else "long table")
+    return _with_volumes(base, keys, columns)
 
 
 def _wide(
@@ -155,12 +173,14 @@ def _wide(
         if i not in (base.time, base.clock) and not _is_bookkeeping(key, columns[i])
     ]
     named, adjusted = headers.closes_by_asset(header, columns, others)
-    named = {i: name for i, name in named.items() if _key(name) not in ("time", "adj")}
+    named = {i: name for i, name in named.items() if key_of(name) not in ("time", "adj")}
     if not named:
         if len({"open", "high", "low", "volume"} & set(keys)) > (1 if len(keys) <= 8 else 3):
             raise DataError(f"{file} has no column named close; its header is {_shown(header)}")
         if any(keys[i] in _SYMBOLS for i in words):
-            raise NotBarsError(f"{file} has symbols but no column named close or price; rename one")
+            raise NotBarsError(
+                f"{file} has symbols but no column named close or price, or return; rename one"
+            )
         named = {i: header[i] for i in others if i not in words or split_pair(header[i])[1]}
     if not named:
         raise NotBarsError(f"{file} has no column of prices; its header is {_shown(header)}")
@@ -175,7 +195,7 @@ def _is_bookkeeping(key: str, cells: Cells) -> bool:
     """Whether a column has row numbers, or the time once more."""
     if _ROW_NUMBER.fullmatch(key):
         return all(cell.isdecimal() for cell in cells) and bool(cells)
-    return bool(_UNNAMED.fullmatch(key) or (_TIME_AGAIN.search(key) and _mostly_times(cells)))
+    return bool(_UNNAMED.fullmatch(key) or (_TIME_AGAIN.search(key) and mostly_times(cells)))
 
 
 def _with_volumes(layout: Layout, keys: list[str], columns: list[list[str]]) -> Layout:
@@ -183,7 +203,7 @@ def _with_volumes(layout: Layout, keys: list[str], columns: list[list[str]]) -> 
     form = "long table" if layout.symbol is not None else "table"
     if layout.symbol is not None and columns[layout.symbol]:
         # CryptoDataDownload names each volume after its currency, and sometimes only the first.
-        coin, money = (_key(part or "?") for part in split_pair(columns[layout.symbol][0]))
+        coin, money = (key_of(part or "?") for part in split_pair(columns[layout.symbol][0]))
         if (own := _find(keys, [f"volume{coin}"])) is not None:
             form = "CryptoDataDownload"
             volume, quote = own, _find(keys, [f"volume{money}", "volume"])
@@ -197,9 +217,9 @@ def _with_volumes(layout: Layout, keys: list[str], columns: list[list[str]]) -> 
 
 
 def by_position(file: File, sample: Sequence[Cells]) -> Layout:
-    bars = [row for row in sample if _is_bar(row)]
+    bars = [row for row in sample if is_bar(row)]
     time = next(i for i, cell in enumerate(bars[0]) if is_time(cell))
-    _refuse_rounded(file, [row[time] for row in bars if time < len(row)])
+    refuse_rounded(file, [row[time] for row in bars if time < len(row)])
     width = max(i + 1 for row in bars[:5] for i, cell in enumerate(row) if cell.strip())
     clock = time + 1 if ":" in "".join(bars[0][time + 1 : time + 2]) else None
     at = clock or time
@@ -229,42 +249,6 @@ def _closes_lie_in_range(bars: Sequence[Cells], time: int) -> bool:
     return fits.count(False) <= max(1, len(fits) // 4) and (any(fits) or not fits)
 
 
-def _time_columns(file: File, keys: list[str], columns: list[list[str]]) -> tuple[int, int | None]:
-    def rank(i: int) -> tuple[int, bool]:
-        return _TIMES.index(keys[i]) if keys[i] in _TIMES else len(_TIMES), "close" in keys[i]
-
-    timely = (i for i in sorted(range(len(keys)), key=rank) if _mostly_times(columns[i]))
-    if (time := next(timely, None)) is None:
-        raise NotBarsError(f"{file} has no column of times; use ISO 8601 dates or Unix times")
-    if _is_rounded(columns[time]):
-        time = next((i for i in timely if keys[i] in _TIMES), time)
-    _refuse_rounded(file, columns[time])
-    if ":" in "".join(columns[time]) or len(columns[time][0]) > 10:
-        return time, None
-    clocks = (
-        i
-        for i, cells in enumerate(columns)
-        if i != time and "time" in keys[i] and cells and _CLOCK.fullmatch(cells[0])
-    )
-    return time, next(clocks, None)
-
-
-def _is_rounded(times: Cells) -> bool:
-    return len(times) > 2 and all(_ROUNDED.fullmatch(cell.strip()) for cell in times)
-
-
-def _refuse_rounded(file: File, times: Cells) -> None:
-    if _is_rounded(times):
-        raise DataError(
-            f"{file}: a spreadsheet has rounded its times to the like of {times[0].strip()}; "
-            "go back to the original, or save that column with all its digits"
-        )
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", re.sub(r"(?<=\w) ?[(\[].*", "", name.lower()))
-
-
 def _find(keys: list[str], names: Sequence[str]) -> int | None:
     return next((keys.index(name) for name in names if name in keys), None)
 
@@ -273,7 +257,7 @@ def _filled(row: Cells) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _is_bar(row: Cells) -> bool:
+def is_bar(row: Cells) -> bool:
     time = next((i for i, cell in enumerate(row[:16]) if is_time(cell)), None)
     if time is None and len(row) > 16 and is_time(row[-1]):
         time = len(row) - 1
@@ -289,23 +273,18 @@ def _is_text(cells: Cells) -> bool:
     return not any(map(is_number, cells)) and any(cell not in MISSING for cell in cells)
 
 
-def _mostly_times(cells: Cells) -> bool:
-    some = cells[:12]
-    return bool(some) and 2 * sum(map(is_time, some)) >= len(some)
-
-
 def _times_repeat(cells: Cells) -> bool:
     return 4 * len(set(cells)) <= 3 * len(cells)
 
 
 def _header_score(row: Cells) -> tuple[bool, int, int, bool]:
-    keys = {_key(cell) for cell in row} - {""}
+    keys = {key_of(cell) for cell in row} - {""}
     pairs = sum(split_pair(cell)[1] is not None for cell in row)
     return (
-        "close" in keys and bool(keys & {*_TIMES, "open", "price"}),
+        "close" in keys and bool(keys & {*TIMES, "open", "price"}),
         pairs,
         len(keys),
-        bool(keys & set(_TIMES)),
+        bool(keys & set(TIMES)),
     )
 
 

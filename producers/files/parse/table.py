@@ -41,6 +41,10 @@ class Table(Protocol):
     def is_legacy_text(self) -> bool:
         """Whether the text so far had bytes that are not UTF-8."""
 
+    @property
+    def unread_from(self) -> int | None:
+        """The line at which a footer or a second table begins, if `batches` met one."""
+
     def batches(self, layout: Layout) -> Iterator[Batch]:
         """Parse the file, once. `layout` is the table's own, less the columns not wanted."""
 

@@ -12,7 +12,7 @@ from pathlib import PurePath
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from producers.files.options import ReadOptions
+from producers.files.options import TableOptions
 from producers.files.parse.delimited import Delimited
 from producers.files.unpack.compression import File, limit_inflation, unpack, zip_members
 from producers.files.unpack.discovery import Entry, Survey
@@ -28,7 +28,7 @@ _SERIAL_DAYS = (367, 109_575)
 """From 1901 to 2200."""
 
 
-def sheets(entry: Entry, found: Survey, options: ReadOptions) -> list[Entry]:
+def sheets(entry: Entry, found: Survey, options: TableOptions) -> list[Entry]:
     """Add an entry for each sheet. One of several is named after its tab."""
     file = entry.file
     if file.member is not None:
@@ -48,10 +48,10 @@ def sheets(entry: Entry, found: Survey, options: ReadOptions) -> list[Entry]:
     return found.entries[len(found.entries) - len(names) :]
 
 
-class Sheet(Delimited):
+class Worksheet(Delimited):
     """One sheet of a workbook."""
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
+    def __init__(self, file: File, options: TableOptions) -> None:
         super().__init__(file, options)
         self.form, self.unit = f"{self.layout.form} Excel sheet", "row"
 
