@@ -36,7 +36,8 @@ def open_files(venues: Mapping[str, Sequence[Path]], config: Config) -> dict[str
     from producers.files import ReadOptions, open_history
 
     settings = config[Selection], config[ReadOptions], config[Model].warmup
-    return {name: open_history(paths, *settings) for name, paths in venues.items()}
+    values = config[Model].values if config.given("values") else None
+    return {name: open_history(paths, *settings, values) for name, paths in venues.items()}
 
 
 def open_synthetic(start: int, end: int, config: Config) -> dict[str, synthetic.SyntheticVenue]:
@@ -51,6 +52,8 @@ async def publish_feeds(
     from producers.feed_publisher import FeedPublisher
     from producers.live import FeedOptions, open_feeds
 
+    if run.model.values != "prices":
+        raise SettingsError(f"exchanges give prices; drop --values {run.model.values}")
     if config[Publishing].speed:
         raise SettingsError("--speed paces files; an exchange's bars come as they close")
     settings, model = (config[Selection], config[FeedOptions]), run.model
