@@ -15,6 +15,10 @@ inhibit_rules:
   - source_matchers: ['alertname = "SpikewatchSelloffCritical"']
     target_matchers: ['alertname = "SpikewatchSelloff"']
     equal: [run]
+  # Nor is a dead role's silence announced again, as if it were other news.
+  - source_matchers: ['alertname =~ "Spikewatch(Role|Producer)Down"', 'role != "notifier"']
+    target_matchers: ['alertname =~ "Spikewatch(EstimatesStale|WaitingForVenue)"']
+    equal: [run]
 
 receivers:
   # It tells nobody until it has an address. Addresses are secrets: edit a copy of this folder.

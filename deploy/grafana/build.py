@@ -15,6 +15,11 @@ _SOURCE = {"type": "prometheus", "uid": "prometheus"}
 _COLUMNS, _STAT_HEIGHT, _CHART_HEIGHT = 24, 4, 7
 _SPIKE_COLOURS = ("blue", "orange", "green", "purple", "yellow", "red")
 _ON_TIME_CHANGE = 2
+_OVER_A_STEP = {"PEAK": "max_over_time", "LEAST": "min_over_time", "MEAN": "avg_over_time"}
+_STALE = (
+    '(min(@staleness_seconds{role="aggregator", venue=""})'
+    " > bool 2 * max(@round_length_seconds) + 60)"
+)
 
 
 def dashboards() -> Iterator[tuple[Path, str]]:
@@ -25,7 +30,7 @@ def dashboards() -> Iterator[tuple[Path, str]]:
 
 
 def _dashboard(name: str, plan: Json) -> Json:
-    panels = [*map(_stat, plan["stats"]), *map(_chart, plan["charts"])]
+    panels = [panel for row in plan["rows"] for panel in _row(row)]
     x = y = 0
     for number, panel in enumerate(panels, 1):
         place = panel["gridPos"]
@@ -48,6 +53,19 @@ def _dashboard(name: str, plan: Json) -> Json:
         "annotations": {"list": [_annotation(*a) for a in plan.get("annotations", {}).items()]},
         "panels": panels,
     }
+
+
+def _row(plan: Json) -> Iterator[Json]:
+    place = {"w": _COLUMNS, "h": 1}
+    yield {
+        "type": "row",
+        "title": plan["title"],
+        "collapsed": False,
+        "gridPos": place,
+        "panels": [],
+    }
+    yield from map(_stat, plan.get("stats", []))
+    yield from map(_chart, plan.get("charts", []))
 
 
 def _variables() -> Iterator[Json]:
@@ -84,7 +102,7 @@ def _stat(plan: Json) -> Json:
     if "bad_from" in plan:
         steps = [{"value": None, "color": "green"}, {"value": plan["bad_from"], "color": "red"}]
     defaults: Json = {
-        "noValue": "No data",
+        "noValue": plan.get("no_value", "No data"),
         "color": {"mode": "thresholds"},
         "thresholds": {"mode": "absolute", "steps": steps},
     }
@@ -107,6 +125,8 @@ def _chart(plan: Json) -> Json:
     if name := plan.get("dashed"):
         dashes = {"fill": "dash", "dash": [10, 10]}
         overrides.append(_override(name, "red", lineStyle=dashes))
+    if name := plan.get("dots"):
+        overrides.append(_override(name, "red", drawStyle="points", pointSize=7))
     options = {
         "legend": {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []},
         "tooltip": {"mode": "multi", "sort": "desc"},
@@ -159,8 +179,9 @@ def _promql(query: str) -> str:
         matchers = ", ".join(filter(None, ['run="$run"', match[2]]))
         return f"spikewatch_{match[1]}{{{matchers}}}"
 
+    query = query.replace("STALE", _STALE)
     query = re.sub(r"@(\w+)(?:\{(.*?)\})?", selector, query).replace("VENUE", 'venue=~"$venue"')
-    for word, function in (("PEAK", "max_over_time"), ("MEAN", "avg_over_time")):
+    for word, function in _OVER_A_STEP.items():
         query = re.sub(rf"{word}\((.*?)\)", rf"{function}(\1[$__interval]) or \1", query)
     return query
 

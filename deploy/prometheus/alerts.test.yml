@@ -242,3 +242,174 @@ tests:
               action: Check the receiver and the address given to --notify.
               runbook: docs/alerts.md#spikewatchnotificationsfailing
       - {alertname: SpikewatchNotificationsFailing, eval_time: 25m}
+
+  - name: dead workers fire within three minutes, and an aggregator's restart changes nothing
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_healthy{run="r",role="node",instance="1"}', values: 1+0x9 stale _x19 1+0x5}
+      - {series: 'spikewatch_healthy{run="r",role="aggregator"}', values: 1+0x10 stale 1+0x30}
+      - {series: 'spikewatch_finished{run="r"}', values: 0+0x10 stale 0+0x30}
+      - {series: 'spikewatch_exits_when_done{run="r"}', values: 0+0x10 stale 0+0x30}
+    alert_rule_test:
+      - {alertname: SpikewatchRoleDown, eval_time: 11m}
+      - alertname: SpikewatchRoleDown
+        eval_time: 12m
+        exp_alerts: &workers
+          - exp_labels: {run: r, role: node, severity: critical}
+            exp_annotations:
+              summary: Run r has no node
+              action: &start Start it with the same --run. It resumes where it stopped.
+              runbook: docs/alerts.md#spikewatchroledown
+      - {alertname: SpikewatchRoleDown, eval_time: 29m, exp_alerts: *workers}
+      - {alertname: SpikewatchRoleDown, eval_time: 31m}
+
+  - name: a dead aggregator fires, and so does its notifier, even while the market is closed
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_healthy{run="r",role="aggregator"}', values: 1+0x9 stale}
+      - {series: 'spikewatch_healthy{run="r",role="notifier"}', values: 1+0x9 stale}
+      - {series: 'spikewatch_finished{run="r"}', values: 0+0x9 stale}
+      - {series: 'spikewatch_exits_when_done{run="r"}', values: 0+0x9 stale}
+      - {series: 'spikewatch_venue_closed{run="r",venue="a"}', values: 1+0x9 stale}
+    alert_rule_test:
+      - alertname: SpikewatchRoleDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {run: r, role: aggregator, severity: critical}
+            exp_annotations:
+              summary: Run r has no aggregator
+              action: *start
+              runbook: docs/alerts.md#spikewatchroledown
+          - exp_labels: {run: r, role: notifier, severity: critical}
+            exp_annotations:
+              summary: Run r has no notifier
+              action: *start
+              runbook: docs/alerts.md#spikewatchroledown
+
+  - name: a replay whose roles leave one by one is quiet
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_healthy{run="r",role="producer"}', values: 1 1 stale}
+      - {series: 'spikewatch_publishing{run="r",role="producer",venue="a"}', values: 1 1 stale}
+      - {series: 'spikewatch_healthy{run="r",role="node"}', values: 1+0x19 stale}
+      - {series: 'spikewatch_lag_messages{run="r",role="node",venue="a"}', values: 500-100x5 0+0x13 stale}
+      - {series: 'spikewatch_healthy{run="r",role="aggregator"}', values: 1+0x9 stale}
+      - {series: 'spikewatch_lag_messages{run="r",role="aggregator"}', values: 50+0x9 stale}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator"}', values: 0+0x9 stale}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator",venue="a"}', values: 0+0x9 stale}
+      - {series: 'spikewatch_waiting_for_venue{run="r",venue="a"}', values: 1+0x9 stale}
+      - {series: 'spikewatch_rounds_total{run="r"}', values: 0+100x9 stale}
+      - {series: 'spikewatch_finished{run="r"}', values: 0+0x9 stale}
+      - {series: 'spikewatch_exits_when_done{run="r"}', values: 1+0x9 stale}
+    promql_expr_test:
+      - &never {expr: 'last_over_time(ALERTS{alertstate="firing"}[2h])', eval_time: 90m, exp_samples: []}
+
+  - name: a replay that has ended, and whose aggregator stays, is quiet
+    interval: 1m
+    input_series:
+      - *round
+      - {series: 'spikewatch_publishing{run="r",role="producer",venue="a"}', values: 1 1 stale}
+      - {series: 'spikewatch_healthy{run="r",role="node"}', values: 1+0x19 stale}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator"}', values: 0+60x90}
+      - {series: 'spikewatch_finished{run="r"}', values: 0 0 1+0x90}
+      - {series: 'spikewatch_exits_when_done{run="r"}', values: 0+0x90}
+    promql_expr_test: [*never]
+
+  - name: a worker that dies in the middle of a replay fires
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_healthy{run="r",role="node"}', values: 1+0x9 stale}
+      - {series: 'spikewatch_finished{run="r"}', values: 0+0x20}
+      - {series: 'spikewatch_exits_when_done{run="r"}', values: 1+0x20}
+    alert_rule_test:
+      - {alertname: SpikewatchRoleDown, eval_time: 12m, exp_alerts: *workers}
+
+  - name: a market that has closed is quiet
+    interval: 1m
+    input_series:
+      - *round
+      - *three
+      - *rows
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator"}', values: 0+60x90}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator",venue="a"}', values: 0+60x90}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator",venue="b"}', values: 5+0x90}
+      - {series: 'spikewatch_venue_closed{run="r",venue="a"}', values: 0+0x15 1+0x75}
+      - {series: 'spikewatch_venue_closed{run="r",venue="b"}', values: 1+0x90}
+    promql_expr_test: [*never]
+
+  - name: one dead producer of two fires through an aggregator's restart, until its venue is retired
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_healthy{run="r",role="node"}', values: 1+0x30}
+      - {series: 'spikewatch_publishing{run="r",role="producer",venue="a"}', values: 1+0x30}
+      - {series: 'spikewatch_publishing{run="r",role="producer",venue="b"}', values: 1+0x9 stale}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator",venue="a"}', values: 5+0x10 stale 5+0x20}
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator",venue="b"}', values: 5+0x10 stale 5+0x7 stale}
+      - {series: 'spikewatch_finished{run="r"}', values: 0+0x10 stale 0+0x20}
+    alert_rule_test:
+      - {alertname: SpikewatchProducerDown, eval_time: 11m}
+      - alertname: SpikewatchProducerDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {run: r, severity: critical}
+            exp_annotations:
+              summary: Run r has no producer for 1 of its venues
+              action: Start it with the same --run. It fetches the bars that it missed.
+              runbook: docs/alerts.md#spikewatchproducerdown
+      - {alertname: SpikewatchProducerDown, eval_time: 20m}
+
+  - name: one dead worker of two fires within three minutes, but not one that was replaced
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_healthy{run="r",role="node",instance="1"}', values: 1+0x120}
+      - {series: 'spikewatch_healthy{run="r",role="node",instance="2"}', values: 1+0x30 stale}
+      - {series: 'spikewatch_healthy{run="r",role="node",instance="3"}', values: _x29 1+0x20 stale}
+    alert_rule_test:
+      - {alertname: SpikewatchProcessLost, eval_time: 35m}
+      - alertname: SpikewatchProcessLost
+        eval_time: 52m
+        exp_alerts:
+          - exp_labels: {run: r, role: node, severity: warning}
+            exp_annotations:
+              summary: Run r has lost a node process, and has 1 left
+              action: The others take over. Read the lost one's log, and start it again.
+              runbook: docs/alerts.md#spikewatchprocesslost
+      - {alertname: SpikewatchProcessLost, eval_time: 110m}
+
+  - name: a venue is set aside, waited for and held up, until it is retired
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_venue_set_aside{run="r",role="node",venue="a"}', values: 0+0x4 1+0x14 stale}
+      - {series: 'spikewatch_waiting_for_venue{run="r",venue="a"}', values: 1 1 0 0 0 1+0x14 stale}
+      - {series: 'spikewatch_held_batches{run="r",role="node",venue="a"}', values: 1 1 0 0 0 3+0x14 stale}
+      - {series: 'spikewatch_rounds_total{run="r"}', values: 9+0x30}
+    alert_rule_test:
+      - {alertname: SpikewatchVenueSetAside, eval_time: 4m}
+      - alertname: SpikewatchVenueSetAside
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {run: r, venue: a, severity: critical}
+            exp_annotations:
+              summary: Venue a of run r has been set aside
+              action: The worker's log says what was lost. Recover the venue, or retire it.
+              runbook: docs/alerts.md#spikewatchvenuesetaside
+      - {alertname: SpikewatchWaitingForVenue, eval_time: 9m}
+      - alertname: SpikewatchWaitingForVenue
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {run: r, venue: a, severity: warning}
+            exp_annotations:
+              summary: Run r is waiting for venue a
+              action: Start its producer or its worker, or retire it.
+              runbook: docs/alerts.md#spikewatchwaitingforvenue
+      - {alertname: SpikewatchBatchesHeld, eval_time: 14m}
+      - alertname: SpikewatchBatchesHeld
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {run: r, venue: a, severity: warning}
+            exp_annotations:
+              summary: Venue a of run r has batches held back
+              action: The worker's log says what they wait for. Check the publisher's times.
+              runbook: docs/alerts.md#spikewatchbatchesheld
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 20m, exp_samples: []}

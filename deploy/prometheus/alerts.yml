@@ -2,6 +2,19 @@
 groups:
   - name: spikewatch
     rules:
+      # Above 0 if the run has ended, or is a replay whose aggregator exits at the end.
+      - record: run:spikewatch_may_stop:max
+        expr: max by (run) (spikewatch_finished + spikewatch_exits_when_done)
+
+      # A run that ended by itself, whose roles are free to go. The minute spans a restart.
+      - record: run:spikewatch_ended:bool
+        expr: |
+          sgn(last_over_time(run:spikewatch_may_stop:max[2d])) == 1
+          unless on (run) last_over_time(spikewatch_finished[1m]) == 0
+
+      - record: run_role:spikewatch_healthy:count
+        expr: count by (run, role) (spikewatch_healthy)
+
       # The value is the fall. Looking back two minutes keeps the alert up through a restart.
       - alert: SpikewatchSelloff
         expr: |
@@ -79,13 +92,17 @@ groups:
       # Either its node says nothing, or it keeps saying that it has no rows.
       - alert: SpikewatchVenueSilent
         expr: |
-          max by (run, venue) (spikewatch_staleness_seconds{role="aggregator", venue!=""})
-            > on (run) group_left () (2 * max by (run) (spikewatch_round_length_seconds) + 60)
+          (
+            max by (run, venue) (spikewatch_staleness_seconds{role="aggregator", venue!=""})
+              > on (run) group_left () (2 * max by (run) (spikewatch_round_length_seconds) + 60)
+            unless on (run, venue) spikewatch_venue_closed == 1
+          )
           or (
             max by (run, venue) (spikewatch_staleness_seconds{role="aggregator", venue!=""})
             unless on (run, venue) last_over_time(spikewatch_venue_rows[20m])
             and on (run) spikewatch_venues
           )
+          unless on (run, venue) spikewatch_venue_closed == 1
         for: 2m
         labels: {severity: warning}
         annotations:
@@ -105,12 +122,16 @@ groups:
       # An aggregator that has gone leaves no sample to be too old, so its absence counts too.
       - alert: SpikewatchEstimatesStale
         expr: |
-          min by (run) (spikewatch_staleness_seconds{role="aggregator", venue=""})
-            > 2 * max by (run) (spikewatch_round_length_seconds) + 60
-          or (
-            max by (run) (last_over_time(spikewatch_staleness_seconds{role="aggregator", venue=""}[1d]))
-            unless on (run) spikewatch_staleness_seconds{role="aggregator", venue=""}
+          (
+            min by (run) (spikewatch_staleness_seconds{role="aggregator", venue=""})
+              > 2 * max by (run) (spikewatch_round_length_seconds) + 60
+            or (
+              max by (run) (last_over_time(spikewatch_staleness_seconds{role="aggregator", venue=""}[1d]))
+              unless on (run) spikewatch_staleness_seconds{role="aggregator", venue=""}
+            )
           )
+          unless on (run) run:spikewatch_ended:bool
+          unless on (run) min by (run) (spikewatch_venue_closed) == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -133,9 +154,93 @@ groups:
 
       - alert: SpikewatchRoleUnhealthy
         expr: min by (run, role) (spikewatch_healthy) == 0
-        for: 2m
+        for: 1m
         labels: {severity: warning}
         annotations:
           summary: "A {{ $labels.role }} process of run {{ $labels.run }} is unhealthy"
           action: Its /health route says why. Mend Kafka if that is down, or restart it if stuck.
           runbook: docs/alerts.md#spikewatchroleunhealthy
+
+      # A role that is gone has no samples, so the present is compared with the past day.
+      - alert: SpikewatchRoleDown
+        expr: |
+          last_over_time(run_role:spikewatch_healthy:count{role!="producer"}[1d])
+          unless run_role:spikewatch_healthy:count
+          unless on (run) run:spikewatch_ended:bool
+        for: 90s
+        labels: {severity: critical}
+        annotations:
+          summary: "Run {{ $labels.run }} has no {{ $labels.role }}"
+          action: Start it with the same --run. It resumes where it stopped.
+          runbook: docs/alerts.md#spikewatchroledown
+
+      # A producer of files exits when all is sent. So one is missed only if its venue has not
+      # ended, and there is no backlog in which the end may be waiting. While the aggregator
+      # restarts, its last word stands.
+      - alert: SpikewatchProducerDown
+        expr: |
+          count by (run) (
+            max by (run, venue) (last_over_time(spikewatch_publishing[1d]))
+            unless on (run, venue) spikewatch_publishing
+            and on (run, venue) (
+              spikewatch_staleness_seconds{role="aggregator"}
+              or last_over_time(spikewatch_staleness_seconds{role="aggregator"}[2m])
+                unless on (run) spikewatch_finished
+            )
+            unless on (run) run:spikewatch_ended:bool
+            unless on (run, venue) min_over_time(spikewatch_lag_messages{role="node"}[1m]) > 0
+            unless on (run) min_over_time(spikewatch_lag_messages{role="aggregator"}[1m]) > 0
+            and on (run) spikewatch_healthy{role="node"}
+          )
+        for: 90s
+        labels: {severity: critical}
+        annotations:
+          summary: "Run {{ $labels.run }} has no producer for {{ $value }} of its venues"
+          action: Start it with the same --run. It fetches the bars that it missed.
+          runbook: docs/alerts.md#spikewatchproducerdown
+
+      # Fewer than for a tenth of the past hour, so the overlap of a rolling restart is no measure.
+      - alert: SpikewatchProcessLost
+        expr: |
+          run_role:spikewatch_healthy:count{role=~"node|aggregator"}
+            < floor(quantile_over_time(0.9, run_role:spikewatch_healthy:count[1h]))
+          unless on (run) run:spikewatch_ended:bool
+        for: 90s
+        labels: {severity: warning}
+        annotations:
+          summary: "Run {{ $labels.run }} has lost a {{ $labels.role }} process, and has {{ $value }} left"
+          action: The others take over. Read the lost one's log, and start it again.
+          runbook: docs/alerts.md#spikewatchprocesslost
+
+      - alert: SpikewatchVenueSetAside
+        expr: max by (run, venue) (spikewatch_venue_set_aside) == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Venue {{ $labels.venue }} of run {{ $labels.run }} has been set aside"
+          action: The worker's log says what was lost. Recover the venue, or retire it.
+          runbook: docs/alerts.md#spikewatchvenuesetaside
+
+      # A replay that is making rounds is always waiting for its slowest venue.
+      - alert: SpikewatchWaitingForVenue
+        expr: |
+          max by (run, venue) (spikewatch_waiting_for_venue) == 1
+          and on (run) max by (run) (changes(spikewatch_rounds_total[2m])) == 0
+          unless on (run, venue) spikewatch_venue_closed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Run {{ $labels.run }} is waiting for venue {{ $labels.venue }}"
+          action: Start its producer or its worker, or retire it.
+          runbook: docs/alerts.md#spikewatchwaitingforvenue
+
+      - alert: SpikewatchBatchesHeld
+        expr: |
+          max by (run, venue) (spikewatch_held_batches) > 0
+          unless on (run, venue) spikewatch_venue_closed == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Venue {{ $labels.venue }} of run {{ $labels.run }} has batches held back"
+          action: The worker's log says what they wait for. Check the publisher's times.
+          runbook: docs/alerts.md#spikewatchbatchesheld

@@ -13,7 +13,7 @@ import yaml
 
 from consumers.metrics import HELP
 from deploy.grafana.build import dashboards
-from tests.support.prometheus import DASHBOARDS, DEPLOY
+from tests.support.prometheus import DASHBOARDS, DEPLOY, panels
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # of the classic form, in favour of v2
@@ -68,7 +68,7 @@ def test_the_files_are_what_the_builder_writes():
 @each_dashboard
 def test_it_passes_grafanas_schema(board):
     conform(board, dashboard.Dashboard)
-    for panel in board["panels"]:
+    for panel in panels(board):
         conform(panel["options"], PANELS[panel["type"]].Options)
         custom = [panel["fieldConfig"]["defaults"].get("custom", {})]
         for override in panel["fieldConfig"]["overrides"]:
@@ -81,16 +81,16 @@ def test_it_passes_grafanas_schema(board):
 @pytest.mark.parametrize("fault", [{"gridPoss": {}}, {"title": 3}, {"repeatDirection": "up"}])
 def test_the_schema_check_notices_a_fault(fault):
     with pytest.raises(AssertionError):
-        conform({"panels": [DASHBOARDS["risk"]["panels"][0] | fault]}, dashboard.Dashboard)
+        conform({"panels": [panels(DASHBOARDS["risk"])[0] | fault]}, dashboard.Dashboard)
 
 
 @each_dashboard
 def test_everything_uses_the_provisioned_data_source(board):
     path = DEPLOY / "grafana/provisioning/datasources/prometheus.yml"
     (source,) = yaml.safe_load(path.read_text())["datasources"]
-    targets = [target for panel in board["panels"] for target in panel["targets"]]
+    targets = [target for panel in panels(board) for target in panel["targets"]]
     variables = board["templating"]["list"]
-    for user in (*board["panels"], *targets, *variables, *board["annotations"]["list"]):
+    for user in (*panels(board), *targets, *variables, *board["annotations"]["list"]):
         assert user["datasource"] == {"type": source["type"], "uid": source["uid"]}
     assert [variable["name"] for variable in variables] == ["run", "venue"]
     for target in targets:
@@ -100,13 +100,19 @@ def test_everything_uses_the_provisioned_data_source(board):
 @each_dashboard
 def test_panels_are_explained_and_tile_the_grid(board):
     cells = []
-    for panel in board["panels"]:
+    for panel in panels(board):
         assert panel["description"].endswith(".")
         unit = panel["fieldConfig"]["defaults"]["unit"]
         assert unit in UNITS or unit.startswith("suffix:")
+    for panel in board["panels"]:
         x, y, w, h = map(panel["gridPos"].get, "xywh")
         cells += product(range(x, x + w), range(y, y + h))
     assert sorted(cells) == list(product(range(24), range(len(cells) // 24)))
+
+
+def test_the_risk_dashboard_leads_with_the_three_questions():
+    rows = [panel["title"] for panel in DASHBOARDS["risk"]["panels"] if panel["type"] == "row"]
+    assert rows[:3] == ["Is it breaking now?", "Is it fragile?", "How much could it lose?"]
 
 
 def test_the_manual_lists_every_metric():

@@ -27,6 +27,11 @@ _HOW = "on Debian: apt install prometheus"
 _SCRAPE_SECONDS = 1
 
 
+def panels(dashboard):
+    """Those that show something, without the rows' headings."""
+    return [panel for panel in dashboard["panels"] if panel["type"] != "row"]
+
+
 def promtool(*words):
     done = subprocess.run([program("promtool", _HOW), *words], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -58,6 +63,7 @@ class View:
 
     def __init__(self, server, name, run, start, end, step):
         self._server, self._dashboard = server, DASHBOARDS[name]
+        self._panels = panels(self._dashboard)
         self._range = {"start": start, "end": end}
         self._step = step
         self._variables = {
@@ -73,7 +79,7 @@ class View:
         notes = self._dashboard["annotations"]["list"]
         return {(note["name"], ""): self._series(note) for note in notes} | {
             (panel["title"], target["legendFormat"]): self._series(target)
-            for panel in self._dashboard["panels"]
+            for panel in self._panels
             for target in panel["targets"]
         }
 
@@ -82,7 +88,7 @@ class View:
 
     def state(self, title):
         """The text that a panel of states shows."""
-        (panel,) = (panel for panel in self._dashboard["panels"] if panel["title"] == title)
+        (panel,) = (panel for panel in self._panels if panel["title"] == title)
         (points,) = self._series(panel["targets"][0])
         (value,) = points.values()
         return panel["fieldConfig"]["defaults"]["mappings"][0]["options"][f"{value:g}"]["text"]
