@@ -111,6 +111,7 @@ _PER_ROUND = {
 }
 _OF_THE_RUN = ("rounds", "alarms", "selloffs", "forecasts", "breaches")
 _OF_MARKETS = ("selloff", "forecasts", "breaches", "horizon")
+"""Metrics that begin so would stand at 0 for levels, where they mean nothing."""
 _RENAMED = {
     "late": "late_messages_total",
     "duplicates": "duplicate_messages_total",
@@ -201,12 +202,7 @@ def process_samples(model: Model, roles: Sequence[Telemetry]) -> list[Sample]:
     if any(telemetry.role == "aggregator" for telemetry in roles):
         horizon = model.horizon_rounds * model.round
         samples += setting_samples(model.round, model.alarm_above, horizon)
-    return [sample for sample in samples if model.is_market or not needs_a_market(sample.name)]
-
-
-def needs_a_market(name: str) -> bool:
-    """Whether a metric that any run could give, if only as 0, means nothing for levels."""
-    return name.startswith(_OF_MARKETS)
+    return [s for s in samples if model.is_market or not s.name.startswith(_OF_MARKETS)]
 
 
 def role_samples(telemetry: Telemetry) -> Iterator[Sample]:

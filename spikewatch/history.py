@@ -6,8 +6,8 @@ by repeating them, so a query finds them at any moment, however long the rounds 
 
 import re
 import struct
-from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -62,25 +62,43 @@ class History:
     """Reads a run, and gives its series with the label `run`."""
 
     def __init__(self, saved: Saved, run: str) -> None:
-        self.run, self.rounds = run, 0
+        self.run, self.rounds, self.start, self.end = run, 0, 0, 0
+        self.too_early = 0
+        """Rounds that ended before 1970. They are left out, but count in the totals."""
         self._round, self._now = saved.round, now()
         self._columns: dict[Key, bytearray] = defaultdict(bytearray)
-        alarms, self.start, self.end = 0, 0, 0
-        settings = list(setting_samples(saved.round, saved.threshold))
         with as_written(saved.estimates):
-            for self.rounds, record in enumerate(read_lines(saved.estimates), 1):
-                if (time := parse_time(record["time"])) <= self.end:
-                    raise ValueError("its rounds are out of order")
-                self.start, self.end = self.start or time, time
-                alarms += bool(record["alarm"])
-                totals = Sample("rounds_total", {}, self.rounds), Sample("alarms_total", {}, alarms)
-                for name, labels, value in (*estimate_samples(record), *settings, *totals):
-                    self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
+            self._add_estimates(saved)
+        if self.too_early and not self.rounds:
+            raise DataError(f"{saved.estimates} ends before 1970, where Prometheus's time begins")
         if not self.rounds:
             raise DataError(f"{saved.estimates} has no rounds yet; wait for the warm-up to end")
-        if (events := saved.estimates.with_name(EVENTS)).exists():
+        if saved.is_market and (events := saved.estimates.with_name(EVENTS)).exists():
             with as_written(events):
                 self._add_selloffs(events)
+
+    def _add_estimates(self, saved: Saved) -> None:
+        settings = list(setting_samples(saved.round, saved.threshold))
+        totals: Counter[str] = Counter()
+        for record in read_lines(saved.estimates):
+            totals.update(rounds_total=1, alarms_total=int(bool(record["alarm"])))
+            samples = [*estimate_samples(record), *settings]
+            # A run of levels, or one from before there were forecasts, has no record of breaches.
+            if "breach" in record:
+                breach = record["breach"]
+                totals.update(forecasts_total=int(breach is not None), breaches_total=breach or 0)
+                samples.append(Sample("horizon_seconds", {}, saved.horizon / SECOND))
+            if (time := parse_time(record["time"])) <= 0 and not self.rounds:
+                self.too_early += 1
+                continue
+            if time <= self.end:
+                raise ValueError("its rounds are out of order")
+            self.start, self.end, self.rounds = self.start or time, time, self.rounds + 1
+            self._add(time, [*samples, *(Sample(name, {}, n) for name, n in totals.items())])
+
+    def _add(self, time: float, samples: Iterable[Sample]) -> None:
+        for name, labels, value in samples:
+            self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
 
     def _add_selloffs(self, path: Path) -> None:
         """Each round shows the latest event by its end."""
@@ -91,8 +109,7 @@ class History:
                 latest = waiting.popleft()
                 episodes.add(latest["episode"])
             total = Sample("selloffs_total", {}, len(episodes))
-            for name, labels, value in (*selloff_samples(latest), total):
-                self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
+            self._add(time, [*selloff_samples(latest), total])
 
     def __iter__(self) -> Iterator[Series]:
         """Series of one metric come together, as OpenMetrics requires."""

@@ -16,6 +16,7 @@ _COLUMNS, _STAT_HEIGHT, _CHART_HEIGHT = 24, 4, 7
 _SPIKE_COLOURS = ("blue", "orange", "green", "purple", "yellow", "red")
 _ON_TIME_CHANGE = 2
 _OVER_A_STEP = {"PEAK": "max_over_time", "LEAST": "min_over_time", "MEAN": "avg_over_time"}
+_NONE = 'label_replace(vector(0), "venue", "none", "", "")'
 _STALE = (
     '(min(@staleness_seconds{role="aggregator", venue=""})'
     " > bool 2 * max(@round_length_seconds) + 60)"
@@ -179,7 +180,7 @@ def _promql(query: str) -> str:
         matchers = ", ".join(filter(None, ['run="$run"', match[2]]))
         return f"spikewatch_{match[1]}{{{matchers}}}"
 
-    query = query.replace("STALE", _STALE)
+    query = query.replace("STALE", _STALE).replace("NONE", _NONE)
     query = re.sub(r"@(\w+)(?:\{(.*?)\})?", selector, query).replace("VENUE", 'venue=~"$venue"')
     for word, function in _OVER_A_STEP.items():
         query = re.sub(rf"{word}\((.*?)\)", rf"{function}(\1[$__interval]) or \1", query)

@@ -55,6 +55,8 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     except ValueError:
         raise SettingsError(f"{saved.name!r} cannot name a run; choose one with --run") from None
     history = History(saved, name)
+    if history.too_early:
+        print(f"Left out {count(history.too_early, 'round')} from before 1970.")
     span = " to ".join(map(format_time, (history.start, history.end)))
     what = f"{count(history.rounds, 'round')} of run {name}, {span}"
     if to.openmetrics:

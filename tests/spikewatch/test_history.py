@@ -91,6 +91,51 @@ def test_the_stats_tell_each_state(server, tmp_path):
     assert views[-1].choices("venue") == [ODD_NAME, "a"]
 
 
+def test_the_build_up_and_the_forecast_have_samples_once_they_are_known(server, tmp_path):
+    known = {"fragility": 0.7, "fragility_shift": 0.4, "turbulence": 1.2, "market_return": -0.001}
+    known |= {"correlation_surprise": 0.9, "value_at_risk": 0.02, "expected_shortfall": 0.03}
+    known |= {"horizon_return": 0.0, "breach": False}
+    changes = [
+        dict.fromkeys(known),
+        {},
+        {"breach": None, "fragility_shift": 1.5},
+        {"breach": True, "horizon_return": -0.05},
+    ]
+    records = [record(n, **known | change) for n, change in enumerate(changes)]
+    spikewatch("history", save_run(tmp_path, records, run="new"), "--prometheus", server.url)
+    times = [seconds(one["time"]) + 600 for one in records]
+
+    def held(name):
+        return [server.values(f'spikewatch_{name}{{run="new"}}', time=time) for time in times]
+
+    for key in known:
+        assert held(key) == [[] if one[key] is None else [one[key]] for one in records]
+    assert held("forecasts_total") == [[0], [1], [1], [2]]
+    assert held("breaches_total") == [[0], [0], [0], [1]]
+    views = [View(server, "risk", "new", times[0], time, step=900) for time in times]
+    assert [view.state("Build-up") for view in views[:3]] == ["Not known", "Not fragile", "Fragile"]
+    shown = views[-1].everything()
+    assert shown["Breached", "share"] == [{times[-1]: 0.5}]
+    assert shown["Horizon", "horizon"] == [{times[-1]: 3600}]
+    assert shown["Forecast and outcome", "breach"] == [{times[-1]: 0.05}]
+
+
+def test_levels_leave_out_what_only_a_market_has(tmp_path):
+    records = [record(0, turbulence=1.1, correlation_surprise=None)]
+    run = save_run(tmp_path, records, events=[], settings={"values": "levels"})
+    names = {series.name for series in History(Saved.open(run), "r")}
+    assert {"spike", "turbulence"} <= names
+    assert not [name for name in names if name.startswith(("selloff", "breach", "horizon", "corr"))]
+
+
+def test_rounds_from_before_1970_are_left_out_and_still_counted(tmp_path):
+    records = [record(0) | {"time": f"{year}-06-01T00:00:00Z"} for year in (1968, 1969, 1970)]
+    path = tmp_path / "a.txt"
+    said = spikewatch("history", save_run(tmp_path / "run", records), "--openmetrics", path).stdout
+    assert "Left out 2 rounds from before 1970" in said
+    assert f'rounds_total{{run="test"}} 3.0 {seconds("1970-06-01")}\n' in path.read_text()
+
+
 def test_a_repeat_adds_the_new_rounds_but_another_run_needs_another_name(server, tmp_path):
     records = [record(n, spikes=[10.0 + n, 1.0]) for n in range(6)]
     to = "--prometheus", server.url
