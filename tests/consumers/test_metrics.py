@@ -33,5 +33,9 @@ def test_a_notifier_has_a_health_of_its_own(idle, healthy):
     telemetry = Telemetry("aggregator")
     telemetry.mark("notifier")
     telemetry.moments["notifier", ""] -= idle
-    health = {s.labels["role"]: s.value for s in process_samples(Model(), [telemetry]) if s.name == "healthy"}
+    health = {
+        s.labels["role"]: s.value
+        for s in process_samples(Model(), [telemetry])
+        if s.name == "healthy"
+    }
     assert health == {"aggregator": 1, "notifier": healthy}
