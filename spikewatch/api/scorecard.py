@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from spikewatch.api.tables import data_frame
 from spikewatch.cli.backtest import as_text
-from spikewatch.scoring.alarms import Played
-from spikewatch.scoring.score import Score, drawdown_rule, score
+from spikewatch.scoring.alarms import Score, drawdown_rule, score
+from spikewatch.scoring.playing import Played
 from stream.runtime.times import format_time
 
 if TYPE_CHECKING:

@@ -1,7 +1,8 @@
-"""Score the alarms on files of bars, to choose a threshold for your market.
+"""Score the signals on files of bars, each beside a simple baseline.
 
-It finds each time that the market fell 5% within an hour, and shows how sell-offs, `alarm` and a
-plain drawdown rule did. Paths are read as `replay` reads them. Nothing is written or sent.
+It shows how sell-offs and `alarm` did at each fall of 5% within an hour, whether the build-up
+signals stood before the worst days, and how often the value at risk was breached. Paths are read
+as `replay` reads them. Nothing is written or sent.
 
 examples:
   spikewatch backtest archives
@@ -16,9 +17,11 @@ from dataclasses import asdict, dataclass, field, fields, make_dataclass, replac
 from producers.files import ReadOptions
 from producers.source import History, Selection
 from spikewatch.config import Config
-from spikewatch.scoring.alarms import Played, play
-from spikewatch.scoring.score import percent
-from spikewatch.scoring.table import NOTE, scorecard
+from spikewatch.scoring.alarms import percent
+from spikewatch.scoring.build_up import score_build_up
+from spikewatch.scoring.forecasts import score_forecasts
+from spikewatch.scoring.playing import Played, play
+from spikewatch.scoring.table import NOTE, build_up_table, forecast_table, scorecard
 from spikewatch.wiring.logs import printable
 from spikewatch.wiring.sources import fitting_round, open_files, venue_paths
 from stream.runtime.options import names, option, percentage
@@ -69,6 +72,10 @@ def score(histories: Mapping[str, History], config: Config) -> tuple[Played, Seq
 
 
 def as_text(played: Played, falls: Sequence[float]) -> str:
-    markets = played.markets.items()
-    tables = [scorecard(venue, market, played.rules, falls) for venue, market in markets]
+    tables, rounds = [], played.model.horizon_rounds
+    for venue, market in played.markets.items():
+        tables.append(scorecard(venue, market, played.rules, falls))
+        tables.append(build_up_table(venue, score_build_up(played.series, market)))
+    scores = score_forecasts(played.series, rounds)
+    tables.append(forecast_table(scores, rounds * played.model.round))
     return "\n\n".join([*tables, "\n".join([*map(printable, played.notes), NOTE])])

@@ -1,1 +1,1 @@
-"""Scoring the alarms on history: the yardstick, the alarms themselves, and their scores."""
+"""Scoring the signals on history: the yardstick, playing the history, and the scores."""

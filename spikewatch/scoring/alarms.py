@@ -1,126 +1,86 @@
-"""Playing history through the product's own node, aggregator and sell-off detector."""
+"""Holding one rule's alarms against the yardstick."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from consumers.aggregator.machine import Aggregator, Closing
-from consumers.node.machine import Node
-from producers.source import History
-from spikewatch.scoring.score import Rule, percent
-from spikewatch.scoring.yardstick import Market, MarketMaker
-from stream.broker import Record
-from stream.market.bars import Bars
-from stream.runtime.errors import DataError, SettingsError
-from stream.runtime.settings import Model
-from stream.runtime.times import format_duration, now, parse_time
-from stream.signals.selloff import Notice, SelloffDetector
-from stream.wire.codec import encode, encode_batch
-from stream.wire.messages import End, ForAggregator, Open
-from stream.wire.topics import check_venue
+import numpy as np
+
+from spikewatch.scoring.yardstick import Fall, Market, clusters
+from stream.runtime.times import MINUTE
+
+LATE = 30 * MINUTE
+IDLE = 0.03
+RALLY = 0.01
 
 
 @dataclass(frozen=True, slots=True)
-class Played:
-    """Each venue's market, what the venues raised together, and what was skipped."""
+class Rule:
+    """A rule's episodes, each from its start up to its end.
 
-    markets: dict[str, Market]
-    rules: list[Rule]
-    notes: list[str]
+    `alarms` are the moments at which it rang. A rule without them rings all through an episode.
+    """
 
+    name: str
+    episodes: Sequence[tuple[int, int]]
+    alarms: Sequence[int] | None = None
 
-class _Trial:
-    """An aggregator that hears of sell-offs at one value of `--fall`, and what it raised."""
+    @classmethod
+    def of_alarms(cls, name: str, alarms: Sequence[int], step: int) -> "Rule":
+        """Join alarms into episodes, each of which ends one `step` after its last alarm."""
+        groups = clusters(np.array(alarms, np.int64))
+        return cls(name, [(alarms[int(g[0])], alarms[int(g[-1])] + step) for g in groups], alarms)
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.aggregator = Aggregator(model, Closing(), now())
-        self.alarms: list[int] = []
-
-    def take(self, messages: Sequence[ForAggregator]) -> None:
-        aggregator, clock = self.aggregator, now()
-        aggregator.handle(_records(map(encode, messages), aggregator.seen), clock)
-        self.alarms += [parse_time(one["time"]) for one in aggregator.close(clock) if one["alarm"]]
-
-    def selloffs(self, beyond: int) -> Rule:
-        """Each episode from its opening until it was over, or until `beyond` if it never was."""
-        spans: dict[int, tuple[int, int]] = {}
-        for event in self.aggregator.take_events():
-            if event["type"] != "selloff":
-                continue
-            time = parse_time(event["time"])
-            start, _ = spans.get(event["episode"], (time, beyond))
-            spans[event["episode"]] = start, time if event["level"] == "over" else beyond
-        return Rule(f"sell-off {percent(self.model.fall)}", list(spans.values()))
+    def lead(self, fall: Fall) -> int | None:
+        """How long before the breach it rang: below zero if it was late, None if it missed."""
+        if self.alarms is None:
+            # An episode that was over by the breach told its readers that all was well.
+            rang = next((start for start, end in self.episodes if end > fall.breach), None)
+        else:
+            at = bisect_left(self.alarms, fall.peak)
+            rang = self.alarms[at] if at < len(self.alarms) else None
+        return None if rang is None or rang > fall.breach + LATE else fall.breach - rang
 
 
-def play(histories: Mapping[str, History], model: Model, falls: Sequence[float]) -> Played:
-    """Read each history once. Its node's reports serve every one of `falls`."""
-    _check(histories, model)
-    trials = [_Trial(replace(model, fall=fall)) for fall in falls]
-    markets: dict[str, Market] = {}
-    notes: list[str] = []
-    for venue, history in histories.items():
-        node = Node(venue, model)
-        markets[venue] = _play_venue(node, history, tuple(histories), trials)
-        notes += [f"{venue}: {n:,} {what}" for what, n in (history.notes + node.notes).items()]
-    if not trials[0].aggregator.totals["rounds"]:
-        notes.append("There were too few bars or assets for an estimate, so alarm could not ring.")
-    beyond = 1 + max(int(market.times[-1]) for market in markets.values())
-    alarm = Rule.of_alarms("alarm", trials[0].alarms, model.round)
-    return Played(markets, [*(trial.selloffs(beyond) for trial in trials), alarm], notes)
+@dataclass(frozen=True, slots=True)
+class Score:
+    """One line of the table. `leads` has an item for each fall."""
+
+    name: str
+    leads: list[int | None]
+    episodes: int
+    idle: int
+    rallies: int
+    share: float
+
+    @property
+    def caught(self) -> int:
+        return sum(lead is not None for lead in self.leads)
+
+    @property
+    def in_time(self) -> int:
+        return sum(lead is not None and lead >= 0 for lead in self.leads)
 
 
-def _play_venue(
-    node: Node, history: History, peers: tuple[str, ...], trials: Sequence[_Trial]
-) -> Market:
-    venue, maker, end = node.venue, MarketMaker(history.interval), None
-    detectors = [SelloffDetector(venue, trial.model.selloff_rules) for trial in trials]
-
-    def send(values: Iterable[bytes], bars: Bars | None = None) -> None:
-        output = node.handle(_records(values, node.seen), now())
-        if output.rejected:
-            raise DataError(f"{venue} has bars that cannot be used: {output.rejected[0][1]}")
-        reports = [message for message in output.fusion if not isinstance(message, Notice)]
-        for trial, detector in zip(trials, detectors, strict=True):
-            trial.take([*(detector.push(bars) if bars else []), *reports])
-
-    for bars in _gapless(history):
-        if end is None:
-            send([encode(Open(venue, bars.start, 1, True, peers))])
-        send(encode_batch(bars), bars)
-        maker.push(bars)
-        end = bars.end
-    market = maker.market()
-    if end is None or not len(market.times):
-        raise DataError(f"{venue} has no bars; check --start, --end and --symbols")
-    send([encode(End(venue, end, 1))])
-    return market
+def score(rule: Rule, market: Market) -> Score:
+    """Score the episodes that overlap the market's history."""
+    first, last = int(market.times[0]) - market.interval, int(market.times[-1])
+    spans = [(max(a, first), min(b, last)) for a, b in rule.episodes if a <= last and b > first]
+    return Score(
+        rule.name,
+        leads=[rule.lead(fall) for fall in market.falls()],
+        episodes=len(spans),
+        idle=sum(market.loss_around(start) < IDLE for start, _ in spans),
+        rallies=sum(market.gain_before(start) >= RALLY for start, _ in spans),
+        share=sum(end - start for start, end in spans) / (last - first),
+    )
 
 
-def _records(values: Iterable[bytes], first: int) -> list[Record]:
-    return [Record("", offset, None, value, 0) for offset, value in enumerate(values, first)]
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:g}%"
 
 
-def _check(histories: Mapping[str, History], model: Model) -> None:
-    for venue, history in histories.items():
-        try:
-            check_venue(venue)
-        except ValueError as error:
-            raise SettingsError(f"{venue[:80]!r}: {error}") from None
-        if model.round % history.interval:
-            raise SettingsError(
-                f"a round of {format_duration(model.round)} is not a whole number of {venue}'s "
-                f"{format_duration(history.interval)} bars; change --round or leave it out"
-            )
-
-
-def _gapless(history: History) -> Iterator[Bars]:
-    """The blocks with the halts between them, as a producer publishes them."""
-    cursor = None
-    with closing(history.blocks()) as blocks:
-        for bars in blocks:
-            if cursor is not None and cursor < bars.start:
-                yield Bars.idle(cursor, bars.start, bars.interval)
-            yield bars
-            cursor = bars.end
+def drawdown_rule(market: Market, fall: float) -> Rule:
+    """The rule that rings at every bar whose drawdown is `fall` or more."""
+    alarms = market.times[market.drawdown >= fall].tolist()
+    return Rule.of_alarms(f"drawdown {percent(fall)}", alarms, market.interval)

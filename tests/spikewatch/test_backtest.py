@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spikewatch.scoring.score import Rule
+from spikewatch.scoring.alarms import Rule
 from spikewatch.scoring.yardstick import Fall, MarketMaker
 from stream.runtime.times import HOUR, MINUTE
 from tests.support.cli import refusal, spikewatch

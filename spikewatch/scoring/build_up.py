@@ -1,0 +1,95 @@
+"""Scoring the build-up signals: did each stand before trouble more often than it stands at all?"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikewatch.scoring.series import Series
+from spikewatch.scoring.yardstick import Market
+from stream.arrays import Floats, Ints
+from stream.runtime.times import DAY
+
+_WORST_DAYS = 0.01
+_HIGH = 0.75
+"""A signal with no level of its own stands when it is above this share of its past."""
+_VOLATILITY_BARS = 11
+"""Plain volatility's half-life, if that is more than a day. It is RiskMetrics' on daily bars."""
+
+
+@dataclass(frozen=True, slots=True)
+class SignalScore:
+    signal: str
+    stands: float
+    """The share of all rounds in which it stood: the base rate."""
+    worst_days: int
+    before_worst_days: int
+    falls: int
+    before_falls: int
+    auc: float
+    """The chance that it was higher before a worst day than in any one round. 0.5 is no skill."""
+
+
+def score_build_up(series: Series, market: Market) -> list[SignalScore]:
+    """Score the rounds for which every signal is known. Empty if they precede no whole day."""
+    times, shift = series.times, series["fragility_shift"]
+    # Each signal, and the level above which it stands.
+    signals = {
+        "fragility shift > 1": (shift, 1.0),
+        "high fragility": (rank_in_past(series["fragility"]), _HIGH),
+        "high turbulence": (rank_in_past(series["turbulence"]), _HIGH),
+        "high correlation surprise": (rank_in_past(series["correlation_surprise"]), _HIGH),
+        "high plain volatility": (rank_in_past(plain_volatility(market, times)), _HIGH),
+    }
+    known = ~np.isnan([values for values, _ in signals.values()]).any(axis=0)
+    known &= times < market.times[-1]
+    if not known.any() or not len(days := worst_days(market, int(times[known][0]))):
+        return []
+    times = times[known]
+    peaks = np.array([fall.peak for fall in market.falls() if fall.peak >= times[0]], np.int64)
+    # The last round that was published by each day's start, and by each fall's peak.
+    eves, before_falls = (times.searchsorted(at, side="right") - 1 for at in (days, peaks))
+    scores = []
+    for name, (values, level) in signals.items():
+        stands = values[known] > level
+        counts = len(eves), int(stands[eves].sum()), len(peaks), int(stands[before_falls].sum())
+        scores.append(SignalScore(name, float(stands.mean()), *counts, _auc(values[known], eves)))
+    return scores
+
+
+def worst_days(market: Market, since: int) -> Ints:
+    """The starts of the worst 1% of UTC days from `since`, or of bars if those are longer."""
+    opens = market.times - market.interval
+    starts, day = np.unique(opens - opens % DAY, return_inverse=True)
+    returns = np.bincount(day, np.diff(market.level, prepend=0.0))
+    starts, returns = starts[starts >= since], returns[starts >= since]
+    return np.asarray(starts[np.argsort(returns)[: math.ceil(_WORST_DAYS * len(returns))]])
+
+
+def plain_volatility(market: Market, times: Ints) -> Floats:
+    """At each of `times`, an exponential mean of the market's squared returns so far."""
+    decay = 0.5 ** (1 / max(DAY / market.interval, _VOLATILITY_BARS))
+    total, weight, variances = 0.0, 0.0, [math.nan]
+    for move in np.diff(market.level, prepend=0.0).tolist():
+        total, weight = decay * total + move * move, decay * weight + 1
+        variances.append(total / weight)
+    return np.asarray(np.sqrt(variances)[market.times.searchsorted(times, side="right")])
+
+
+def rank_in_past(values: Floats) -> Floats:
+    """For each value, the share of the earlier ones that were lower."""
+    past: list[float] = []
+    ranks = np.full(len(values), np.nan)
+    for at, value in enumerate(values.tolist()):
+        if not math.isnan(value):
+            lower = bisect_left(past, value)
+            ranks[at] = lower / len(past) if past else math.nan
+            past.insert(lower, value)
+    return ranks
+
+
+def _auc(values: Floats, chosen: Ints) -> float:
+    ordered = np.sort(values)
+    below, through = (ordered.searchsorted(values[chosen], side) for side in ("left", "right"))
+    return float(np.mean(below + through)) / (2 * len(values))
