@@ -2,12 +2,15 @@
 
 import html
 from collections.abc import Sequence
+from dataclasses import asdict, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from spikewatch.api.tables import data_frame
 from spikewatch.cli.backtest import as_text
 from spikewatch.scoring.alarms import Score, drawdown_rule, score
+from spikewatch.scoring.build_up import SignalScore, score_build_up
+from spikewatch.scoring.forecasts import ForecastScore, score_forecasts
 from spikewatch.scoring.playing import Played
 from stream.runtime.times import format_time
 
@@ -51,12 +54,33 @@ class Scorecard:
         )
         return data_frame(rows, _FALLS | {rule.name: "duration" for rule in rules})
 
+    @cached_property
+    def build_up(self) -> "DataFrame":
+        """A row for each venue and build-up signal: how often it stood, and before what."""
+        rows = [
+            {"venue": venue, **asdict(one)}
+            for venue, market in self._played.markets.items()
+            for one in score_build_up(self._played.series, market)
+        ]
+        return data_frame(rows, {"venue": "str", **_columns(SignalScore)})
+
+    @cached_property
+    def forecasts(self) -> "DataFrame":
+        """A row for the value at risk and for each baseline: breaches, tests and quantile loss."""
+        scores = score_forecasts(self._played.series, self._played.model.horizon_rounds)
+        return data_frame(map(asdict, scores), _columns(ForecastScore))
+
     def __repr__(self) -> str:
         return as_text(self._played, self._falls)
 
     def _repr_html_(self) -> str:
         """A narrow cell scrolls the tables, where plain text would wrap them."""
         return f'<pre style="white-space: pre; overflow-x: auto">{html.escape(repr(self))}</pre>'
+
+
+def _columns(kind: type) -> dict[str, str]:
+    types: dict[object, str] = {str: "str", int: "int64"}
+    return {field.name: types.get(field.type, "float64") for field in fields(kind)}
 
 
 def _row(venue: str, one: Score) -> dict[str, Any]:
