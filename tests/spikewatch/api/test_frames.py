@@ -81,6 +81,47 @@ def test_awkward_labels_are_assets_all_the_same(closes):
     assert_frame_equal(estimates(frame), estimates(closes), rtol=0.02, atol=0.02)
 
 
+RETURNS = {
+    "wide": lambda r: r,
+    "shuffled": lambda r: r.sample(frac=1, random_state=0),
+    "long": lambda r: long(r, close="ret"),
+    "Polars": lambda r: pl.from_pandas(flat(r)),
+}
+
+
+@pytest.mark.parametrize("shape", RETURNS)
+@pytest.mark.parametrize(("values", "unit"), [("returns", 1), ("percent", 100)])
+def test_returns_give_the_numbers_of_their_prices(closes, shape, values, unit):
+    frame = RETURNS[shape](unit * closes.pct_change())
+    assert_frame_equal(estimates(frame, values=values), estimates(closes), rtol=1e-6)
+
+
+def test_returns_are_scored_as_their_prices_are(closes):
+    returns = spikewatch.backtest(closes.pct_change(), values="returns")
+    assert_frame_equal(returns.falls, spikewatch.backtest(closes).falls)
+
+
+def test_returns_without_the_keyword_are_told_of_it(closes):
+    with pytest.raises(DataError, match=r"the frame.*--values returns") as caught:
+        estimates(closes.pct_change())
+    assert "--values is values=" in caught.value.__notes__[0]
+
+
+def test_levels_may_be_below_zero_and_raise_no_selloff(closes, tmp_path):
+    readings = closes.diff() - 5
+    readings.to_csv(file := tmp_path / "readings.csv")
+    run = spikewatch.replay(readings, values="levels", warmup="1h", k=2)
+    assert_frame_equal(run.estimates, estimates(file, values="levels"), check_exact=True)
+    assert run.estimates["detected_1"].any()
+    assert "selloff" not in set(run.events["type"])
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Europe/London", "America/New_York"])
+def test_a_daily_bar_at_local_midnight_keeps_its_date(closes, zone):
+    closes.index = pd.bdate_range("2020-01-01", periods=len(closes))
+    assert_frame_equal(estimates(closes.tz_localize(zone)), estimates(closes), check_exact=True)
+
+
 def test_a_late_listing_joins(closes):
     closes.iloc[:200, 0] = np.nan
     assets = estimates(closes)["assets"]
