@@ -51,6 +51,7 @@ class Columnar:
             else by_header(file, names, sample, options.values)
         )
         self.form = f"{self.layout.form} {self._kind}"
+        self._has_local_dates = _are_local_midnights(first.column(self.layout.time))
         example = sample[0][self.layout.time]
         self._order = cells.MONTHS if cells.is_compact_month(example) else options.date_order
         if self._order is None and cells.needs_date_order(example):
@@ -134,6 +135,8 @@ class Columnar:
 
     def _times(self, layout: Layout, part: Any, row: int) -> Ints:
         array = part.column(layout.time)
+        if self._has_local_dates:  # a daily bar stays on its own date
+            array = _local(array)
         if layout.clock is None and not array.null_count:
             dtype = _dtype(array)
             times = cells.from_epochs(values(array, dtype)) if dtype else _milliseconds(array)
@@ -165,6 +168,22 @@ def _dtype(array: Any) -> type[np.generic] | None:
         letter = "f" if pa.types.is_floating(kind) else str(kind)[0]
         return np.dtype(f"{letter}{kind.byte_width}").type
     return None
+
+
+def _are_local_midnights(array: Any) -> bool:
+    if getattr(array.type, "tz", None) in (None, "UTC") or array.null_count:
+        return False
+    try:
+        times = _milliseconds(_local(array))
+    except pa.ArrowException:  # the zone is unknown here
+        return False
+    return times is not None and not (times % DAY).any() and len(np.unique(times)) > 2
+
+
+def _local(array: Any) -> Any:
+    from pyarrow import compute
+
+    return compute.local_timestamp(array)
 
 
 def _milliseconds(array: Any) -> Ints | None:
