@@ -14,8 +14,11 @@ _USUAL = (
     *(n * HOUR for n in (1, 2, 3, 4, 6, 8, 12)),
     *(n * DAY for n in (1, 3, 7)),
 )
-_MONTH = 28 * DAY
-"""Months are laid on bars of four weeks, the longest that never hold two of them."""
+_CALENDAR_STEPS = {7 * DAY: (6, 8), 28 * DAY: (28, 34), 84 * DAY: (87, 95)}
+"""Weeks, months and quarters: the bar that each is laid on, and the days between its closes.
+
+A holiday moves a close. Bars of 4 and 12 weeks are the longest that never hold two.
+"""
 _MAX_STEPS = 5000
 
 
@@ -50,9 +53,10 @@ class Steps:
         total = self._counts.total()
         if not total:
             return Length(named, True) if named else None
-        months = sum(n for step, n in self._counts.items() if _MONTH <= step <= 34 * DAY)
-        if total > 2 and months >= 0.9 * total:
-            return Length(_MONTH, True)
+        for length, (least, most) in _CALENDAR_STEPS.items():
+            alike = sum(n for step, n in self._counts.items() if least <= round(step / DAY) <= most)
+            if total > 2 and alike >= 0.9 * total:
+                return Length(length, True)
         commonest, count = self._counts.most_common(1)[0]
         odd = [commonest] if commonest % SECOND == 0 and count > max(2, total / 2) else []
         fitting = [n for n in (*_USUAL, *odd) if self._near(n, np.inf) >= 0.9 * total]
