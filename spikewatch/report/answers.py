@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import expm1
 from typing import Any, Literal, NamedTuple
 
-from spikewatch.report.markup import count, length, moment, number
+from spikewatch.report.markup import count, moment, number, percent, period
 from spikewatch.selloffs import Selloff
 
 FRAGILE_ABOVE = 1.0
@@ -43,6 +44,8 @@ class Situation:
     central: Sequence[str] = ()
     fragile_share: float | None = None
     """The share of rounds that were called fragile, of those in which it was known."""
+    move_since_peak: float | None = None
+    """The mean asset's return from the open sell-off's peak to the end of the latest round."""
 
 
 def answers(now: Situation) -> list[Answer]:
@@ -60,6 +63,8 @@ def _breaking(now: Situation) -> Answer:
     last = now.selloffs[-1] if now.selloffs else None
     if last and last.ended is None:
         reason = f"Since {moment(last.since)}: {last.extent()}."
+        if now.move_since_peak is not None:
+            facts = {"Mean asset": f"{now.move_since_peak:+.1%} since then"} | facts
         facts = ({"Fell most": last.fallers(3)} if last.worst else {}) | facts
         if last.level == "critical":
             return Answer(question, "bad", "Yes: a critical sell-off", reason, facts, limit)
@@ -96,7 +101,7 @@ def _fragile(now: Situation) -> Answer:
     reason += f", lately {abs(shift):.1f} deviations {side} their norm."
     limit = "Fragile means that assets move together more than usual. It is no forecast of a fall"
     if now.fragile_share:
-        limit += f": {now.fragile_share:.0%} of these rounds were fragile"
+        limit += f": {percent(now.fragile_share)} of these rounds were fragile"
     if shift > FRAGILE_ABOVE:
         return Answer(question, "warn", "Yes: more than usual", reason, facts, f"{limit}.")
     return Answer(question, "good", "No more than usual", reason, facts, f"{limit}.")
@@ -109,17 +114,18 @@ def _loss(now: Situation) -> Answer:
     if (at_risk := now.latest.get("value_at_risk")) is None:
         reason = "The forecast is calibrated on the run's own past, and needs more of it."
         return Answer(question, "unknown", UNKNOWN_YET, reason)
-    reason = "The equal-weighted market should lose more than this 1 time in 100"
+    reason = "There is a 1% chance that the equal-weighted market loses more than this."
+    facts = {}
     if (shortfall := now.latest.get("expected_shortfall")) is not None:
-        reason += f", and then {shortfall:.1%} on average"
-    facts = {"Breaches": "no forecast has come due"}
+        facts["If it does"] = f"{-expm1(-shortfall):.1%} on average"
+    facts["Breaches"] = "no forecast has come due"
     if now.forecasts:
         rate = now.breaches / now.forecasts
         facts["Breaches"] = f"{now.breaches:,} of {count(now.forecasts, 'forecast')}"
         facts["Breach rate"] = f"{rate:.2%}, against 1% expected"
     tone, record = _track_record(now.forecasts, now.breaches)
-    short = f"{at_risk:.1%} in the next {length(now.horizon)}"
-    return Answer(question, tone, short, f"{reason}.", facts, record)
+    short = f"{-expm1(-at_risk):.1%} in the next {period(now.horizon)}"
+    return Answer(question, tone, short, reason, facts, record)
 
 
 def _track_record(forecasts: int, breaches: int) -> tuple[Literal["warn", "plain"], str]:
@@ -166,7 +172,7 @@ def _surprises(now: Situation) -> dict[str, str]:
         "Correlation surprise": now.latest.get("correlation_surprise"),
     }
     return {
-        name: UNKNOWN_YET.lower() if figure is None else f"{number(figure)}; about 1 is usual"
+        name: UNKNOWN_YET.lower() if figure is None else f"{number(figure)}× usual"
         for name, figure in figures.items()
     }
 

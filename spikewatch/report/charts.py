@@ -10,7 +10,7 @@ import numpy as np
 
 from spikewatch.report.answers import FRAGILE_ABOVE
 from spikewatch.report.findings import Feed
-from spikewatch.report.markup import length, spike_name
+from spikewatch.report.markup import period, spike_name
 from spikewatch.report.reading import Run, Venue
 from stream.arrays import Floats
 
@@ -66,7 +66,7 @@ def _breaking_charts(run: Run) -> Iterator[Chart]:
         log = bool(np.nanmax(run.market) - np.nanmin(run.market) > np.log(5))
         options: dict[str, object] = {"digits": 4, "log": log}
         yield Chart("market", "Market", about, 150, price, wide=True, options=options)
-    about = "Each round's first spike over its trailing median. Amber marks an alarm, grey a gap."
+    about = "Each round's first spike over its trailing median. Amber marks alarms, grey a gap."
     stress = [Line("stress", "ink", run.columns["stress"])]
     options = {"log": True, "peaks": True, "rule": run.saved.threshold, "marks": "alarm"}
     yield Chart("stress", "Stress", about, 130, stress, "×", wide=True, options=options)
@@ -87,23 +87,27 @@ def _fragility_charts(run: Run) -> Iterator[Chart]:
     yield Chart("turbulence", "Turbulence", about, 130, turbulence, options=options)
     surprise = [Line("surprise", "c2", columns["correlation_surprise"])]
     about = "High when the usual correlations break."
-    yield Chart("surprise", "Correlation surprise", about, 130, surprise, options=options)
+    yield Chart("surprise", "Correlation surprise", about, 130, surprise)
 
 
 def _loss_charts(run: Run) -> Iterator[Chart]:
     columns = run.columns
-    breach = np.where(columns["breach"] == 1, -100 * columns["horizon_return"], np.nan)
+    breach = np.where(columns["breach"] == 1, _lost(-columns["horizon_return"]), np.nan)
     lines = [
-        Line("value at risk", "c0", 100 * columns["value_at_risk"]),
-        Line("expected shortfall", "c7", 100 * columns["expected_shortfall"]),
+        Line("value at risk", "c0", _lost(columns["value_at_risk"])),
+        Line("expected shortfall", "faint", _lost(columns["expected_shortfall"])),
         Line("breach", "bad", breach, dots=True),
     ]
     about = (
-        f"The 99% forecast for the next {length(run.saved.horizon)}. "
+        f"The 99% forecast for the next {period(run.saved.horizon)}. "
         "A dot is a loss that was larger than the forecast made before it."
     )
-    options: dict[str, object] = {"log": True, "peaks": True}
-    yield Chart("loss", "Value at risk", about, 180, lines, "%", wide=True, options=options)
+    yield Chart("loss", "Value at risk", about, 180, lines, "%", wide=True, options={"log": True})
+
+
+def _lost(log_loss: Floats) -> Floats:
+    """As a percentage of the value before it."""
+    return -100 * np.expm1(-log_loss)
 
 
 def _spike_charts(run: Run, feeds: Sequence[Feed]) -> Iterator[Chart]:

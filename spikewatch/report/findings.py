@@ -61,7 +61,19 @@ def situation(run: Run) -> Situation:
         breaches=breaches,
         central=run.central,
         fragile_share=float((known > FRAGILE_ABOVE).mean()) if len(known) else None,
+        move_since_peak=_move_since_peak(run),
     )
+
+
+def _move_since_peak(run: Run) -> float | None:
+    """An open sell-off has no event after it turns critical, however much further it falls."""
+    if run.market is None or not run.selloffs or (last := run.selloffs[-1]).ended is not None:
+        return None
+    if not run.times[0] <= last.since < last.opened <= run.times[-1]:
+        return None
+    peak = run.times.searchsorted(last.since, side="right") - 1
+    move = float(np.expm1(run.market[-1] - run.market[peak]))
+    return None if np.isnan(move) else move
 
 
 def find_episodes(run: Run) -> list[Episode]:

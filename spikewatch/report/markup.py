@@ -76,5 +76,10 @@ def length(duration: int) -> str:
     return " ".join(parts[:2])
 
 
+def period(duration: int) -> str:
+    """A duration as it follows "the next"."""
+    return {HOUR: "hour", DAY: "day", 7 * DAY: "week"}.get(duration) or length(duration)
+
+
 def spike_name(index: int) -> str:
     return f"λ{index + 1}".translate(_SUBSCRIPTS)

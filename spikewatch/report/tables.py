@@ -43,13 +43,13 @@ def episodes_section(run: Run, episodes: Sequence[Episode]) -> Html:
         return _section("Stress episodes", _about("No round raised the alarm."))
     about = (
         "Alarms under six hours apart, or in consecutive rounds, are one episode. "
-        "Choose one to zoom the charts to it."
+        "The latest come first. Choose one to zoom the charts to it."
     )
     if run.market is None and run.saved.is_market:
         about += " Prices are missing because no venue shared them."
     headings = "Start", "Length", "Alarms", "Peak stress", "Peak at", "Market"
     shown = len(headings) - (not run.saved.is_market)
-    rows = (islice(_episode_row(episode), shown) for episode in episodes)
+    rows = (islice(_episode_row(episode), shown) for episode in reversed(episodes))
     return _section("Stress episodes", _about(about), table("episodes", headings[:shown], rows))
 
 

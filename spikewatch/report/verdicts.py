@@ -56,7 +56,7 @@ def trust(run: Run, feeds: Sequence[Feed], gaps: Sequence[tuple[int, int]]) -> V
         details.append("No second venue checks it.")
     if gaps:
         lost = length(sum(end - start for start, end in gaps))
-        details.append(f"{count(len(gaps), 'gap')} with no rows, {lost} in all.")
+        details.append(f"{count(len(gaps), 'gap')} with the feeds closed or silent, {lost} in all.")
     if letters := run.saved.description.get("totals", {}).get("dead_letters"):
         details.append(f"{count(letters, 'bad message')} set aside.")
     if troubled := len({*silent, *diverging}):

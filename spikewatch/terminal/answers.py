@@ -4,7 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from spikewatch.report.answers import Answer
 
-_BRIEFLY = ("Fell most", "Turbulence", "Correlation surprise", "Breaches", "Breach rate")
+_BRIEFLY = (
+    "Fell most",
+    "Turbulence",
+    "Correlation surprise",
+    "If it does",
+    "Breaches",
+    "Breach rate",
+)
 
 
 def answer_lines(said: Sequence[Answer]) -> Iterator[str]:

@@ -36,7 +36,7 @@ function timeLabels(plot, ticks, axis, space, gap) {
 // Powers of ten, with 2 and 5 between them where there is room.
 function logTicks(plot, axis, low, high) {
   const room = plot.bbox.height / uPlot.pxRatio / Math.log10(high / low);
-  const multiples = room > 250 ? [1, 1.5, 2, 3, 5, 7] : room > 75 ? [1, 2, 5] : [1];
+  const multiples = room > 250 ? [1, 1.5, 2, 3, 5, 7] : room > 75 ? [1, 2, 5] : room > 40 ? [1, 3] : [1];
   const ticks = [];
   for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += Math.ceil(16 / room)) {
     ticks.push(...multiples.map((multiple) => multiple * 10 ** power));
@@ -61,16 +61,19 @@ function linearRange({ stack, rule }) {
     uPlot.rangeNum(Math.min(low ?? 0, rule ?? Infinity), Math.max(high ?? 1, 2 * (rule ?? -Infinity)), 0.1, true);
 }
 
-function shade(plot, spans, fill, leastWidth) {
+// One path, so that spans which overlap are no darker. A span under a pixel is widened or left out.
+function shade(plot, spans, fill, leastWidth, height = plot.bbox.height) {
   const { ctx, bbox } = plot;
-  ctx.fillStyle = fill;
+  const path = new Path2D();
   for (const span of spans) {
     const [left, right] = span.map((time) => plot.valToPos(time / 1000, "x", true));
     const spare = Math.max(0, leastWidth * uPlot.pxRatio - (right - left)) / 2;
     const from = Math.max(left - spare, bbox.left);
     const to = Math.min(right + spare, bbox.left + bbox.width);
-    if (to > from) ctx.fillRect(from, bbox.top, to - from, bbox.height);
+    if (to - from >= 1) path.rect(from, bbox.top, to - from, height);
   }
+  ctx.fillStyle = fill;
+  ctx.fill(path);
 }
 
 function rule(plot, { rule: level, marks, unit }) {
@@ -83,7 +86,11 @@ function rule(plot, { rule: level, marks, unit }) {
   ctx.stroke(new Path2D(`M${bbox.left} ${y}h${bbox.width}`));
   ctx.font = FONT.replace("11", 11 * uPlot.pxRatio);
   [ctx.textAlign, ctx.textBaseline] = ["left", "bottom"];
-  ctx.fillText(`${marks} above ${number(level)}${unit}`, bbox.left + 6, y - 2 * uPlot.pxRatio);
+  const label = [`${marks} above ${number(level)}${unit}`, bbox.left + 6, y - 2 * uPlot.pxRatio];
+  ctx.setLineDash([]);
+  [ctx.strokeStyle, ctx.lineWidth, ctx.lineJoin] = [colour("panel"), 5 * uPlot.pxRatio, "round"];
+  ctx.strokeText(...label);
+  ctx.fillText(...label);
   ctx.restore();
 }
 
@@ -168,6 +175,7 @@ class Chart {
       }),
       hooks: {
         drawAxes: [(plot) => this.background(plot)],
+        draw: [(plot) => chart.rule && rule(plot, chart)],
         setCursor: [(plot) => this.read(plot.cursor.idx)],
         setSelect: [(plot) => this.zoom(plot)],
       },
@@ -187,9 +195,8 @@ class Chart {
 
   background(plot) {
     shade(plot, data.gaps, faded("muted", 0.18), 0);
-    shade(plot, data.selloffs, faded("bad", 0.22), 3);
-    if (this.chart.name === "stress") shade(plot, data.episodes, faded("c1", 0.4), 3);
-    if (this.chart.rule) rule(plot, this.chart);
+    shade(plot, data.selloffs, faded("bad", 0.16), 2);
+    if (this.chart.name === "stress") shade(plot, data.episodes, colour("c1"), 2, 5 * uPlot.pxRatio);
   }
 
   zoom(plot) {
@@ -202,7 +209,7 @@ class Chart {
     const { chart, parts, hidden } = this;
     this.rows = chart.lines.map(() => ({}));
     for (const { line, row, part } of parts) {
-      this.rows[row][part] = thin(column(line[part]), grid.edges, chart.peaks);
+      this.rows[row][part] = thin(column(line[part]), grid.edges, chart.peaks || line.dots);
     }
     if (chart.log) this.range = logRange(chart, this.rows.filter((_, row) => !hidden.has(row)));
     const floor = chart.log ? this.range[0] : -Infinity;
@@ -237,8 +244,9 @@ class Chart {
         const value = index == null ? column(line[part])[last] : this.rows[row][part][index];
         return Number.isFinite(value) ? value : null;
       };
+      const none = line.dots ? "" : "–";
       const value = document.createElement("b");
-      value.textContent = at("values") == null ? "–" : number(at("values"), digits) + this.chart.unit;
+      value.textContent = at("values") == null ? none : number(at("values"), digits) + this.chart.unit;
       const band = at("upper") == null ? "" : ` (${number(at("lower"))} to ${number(at("upper"))})`;
       const truth = at("truth") == null ? "" : `, true ${number(at("truth"))}`;
       this.keys[row].replaceChildren(`${line.label} `, value, band + truth);

@@ -14,7 +14,7 @@ from spikewatch.terminal.board import board
 from spikewatch.terminal.summary import print_summary
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
-from tests.spikewatch.report.runs import modern, record, save_run
+from tests.spikewatch.report.runs import event, modern, record, save_run
 
 SETTINGS = {"round": "15m", "method": "robust", "threshold": "60"}
 RELEASED = Path(__file__).parents[2] / "release" / "fixtures" / "venues-whole"
@@ -34,7 +34,8 @@ def said(folder, records, **settings):
         ({"fragility_shift": 1.01}, 1, "warn", "Yes: more than usual"),
         ({"fragility_shift": None}, 1, "unknown", "Not known yet"),
         ({"fragility": None, "fragility_shift": None}, 1, "unknown", "Not known yet"),
-        ({}, 2, "plain", "2.1% in the next 1 h"),
+        ({}, 2, "plain", "2.1% in the next hour"),
+        ({"value_at_risk": 1.0}, 2, "plain", "63.2% in the next hour"),
         ({"value_at_risk": None, "expected_shortfall": None}, 2, "unknown", "Not known yet"),
     ],
 )
@@ -48,7 +49,13 @@ def test_nothing_is_answered_before_the_first_round(tmp_path):
 
 def test_fragility_comes_with_its_base_rate_and_claims_no_forecast(tmp_path):
     records = [modern(n, fragility_shift=x) for n, x in enumerate([None, 0, 0, 0, 2])]
-    assert "no forecast of a fall: 25% of these rounds" in said(tmp_path, records)[1].limit
+    assert "no forecast of a fall: 25.0% of these rounds" in said(tmp_path, records)[1].limit
+
+
+def test_an_open_selloff_says_how_far_the_market_has_gone_since(tmp_path):
+    records = [modern(n, market_return=x) for n, x in enumerate([0.3, -0.1, -0.4])]
+    run = read_run(save_run(tmp_path, records, events=[event(1, "critical", 0.08)]))
+    assert answers(situation(run))[0].facts["Mean asset"] == "-39.3% since then"
 
 
 def test_the_horizon_is_in_whole_rounds(tmp_path):
@@ -104,6 +111,6 @@ def test_the_summary_and_the_board_open_with_the_same_answers(tmp_path, capsys):
     assert [line for line in summary if line[0] != " "] == [
         "Is it breaking now?  No",
         "Is it fragile?  No more than usual",
-        "How much could it lose?  2.1% in the next 1 h",
+        "How much could it lose?  2.1% in the next hour",
     ]
     assert "1 of 2 forecasts" in summary[-1]

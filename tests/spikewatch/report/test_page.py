@@ -168,7 +168,7 @@ def test_an_unusual_run_still_opens(browser, tmp_path, records, says):
 def test_three_answers_come_first_and_their_charts_below(browser, tmp_path, width):
     records = [modern(n, breach=n == 50, horizon_return=-0.03) for n in range(100)]
     with opened(browser, write_report(save_run(tmp_path, records, events=[])), width) as page:
-        shown = ["No", "No more than usual", "2.1% in the next 1 h"]
+        shown = ["No", "No more than usual", "2.1% in the next hour"]
         expect(page.locator(".answer")).to_have_text(shown)
         last, charts = page.locator(".answer").last.bounding_box(), page.locator(".charts")
         assert last["y"] + last["height"] < min(900, charts.bounding_box()["y"])
@@ -176,7 +176,7 @@ def test_three_answers_come_first_and_their_charts_below(browser, tmp_path, widt
         for name in ("fragility", "fragility-shift", "turbulence", "surprise", "loss"):
             assert page.locator(f"#{name} canvas").evaluate(COLOURED_PIXELS) > 100
         page.mouse.move(*point(page, "loss", 0.51))
-        expect(page.locator("#loss .legend b")).to_have_text(["2.1%", "3.4%", "3%"])
+        expect(page.locator("#loss .legend b")).to_have_text(["2.08%", "3.34%", "2.96%"])
 
 
 def test_a_selloff_leads_the_page_and_zooms_the_charts(browser, tmp_path):
