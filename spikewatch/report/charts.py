@@ -76,7 +76,8 @@ def _fragility_charts(run: Run) -> Iterator[Chart]:
     columns = run.columns
     share = [Line("fragility", "c3", 100 * columns["fragility"])]
     about = "The share of variance in the top fifth of the factors."
-    yield Chart("fragility", "Fragility", about, 130, share, "%")
+    alone = bool(np.isnan(columns["fragility_shift"]).all())
+    yield Chart("fragility", "Fragility", about, 130, share, "%", wide=alone)
     shift = [Line("shift", "c3", columns["fragility_shift"])]
     about = "Its recent mean against its long one."
     options: dict[str, object] = {"rule": FRAGILE_ABOVE, "marks": "fragile"}

@@ -94,6 +94,6 @@ class LivePage:
             if age > self._round + max(self._round // 2, _LEAST_DELAY):
                 yield (
                     f"The data is stale: the latest round ended {length(age - age % MINUTE)} ago, "
-                    f"at {moment(self._latest)} UTC. The feeds have stopped or are catching up, "
-                    "or the market is closed."
+                    f"at {moment(self._latest)} UTC. "
+                    "The feeds have stopped, are closed, or are catching up."
                 )

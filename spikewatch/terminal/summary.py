@@ -120,7 +120,7 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
         spike, alarm = number(record["instant"][0]), "alarm" if record["alarm"] else ""
         yield f"  {moment(record)}   stress {number(stress):<7}λ₁ {spike:<9}{alarm}".rstrip()
 
-    outliers, largest = largest_outliers(folder, _WORST)
+    outliers, largest = largest_outliers(folder, _WORST, levels=not saved.is_market)
     if outliers:
         yield ""
         yield f"Outliers: {outliers:,}, each one {saved.member} alone and bounded. The largest"

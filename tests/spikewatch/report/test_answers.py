@@ -14,7 +14,7 @@ from spikewatch.terminal.board import board
 from spikewatch.terminal.summary import print_summary
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
-from tests.spikewatch.report.runs import event, modern, record, save_run
+from tests.spikewatch.report.runs import append, event, modern, record, save_run
 
 SETTINGS = {"round": "15m", "method": "robust", "threshold": "60"}
 RELEASED = Path(__file__).parents[2] / "release" / "fixtures" / "venues-whole"
@@ -92,10 +92,13 @@ def test_levels_have_nothing_that_only_a_market_has(tmp_path, capsys):
     figures = {"turbulence": 2.5, "correlation_surprise": 1.5, "stress": 70.0, "alarm": True}
     shorts = [answer.short for answer in said(tmp_path, [record(0, **figures)], values="levels")]
     assert shorts == ["Yes: a burst", "2.50× the usual"]
+    outlier = {"type": "outlier", "time": "2024-03-01T00:05:00Z", "venue": "a", "symbol": None}
+    append(tmp_path / "events.jsonl", outlier | {"return": -40.0})
     print_summary(tmp_path, cut_short=False)
     page = write_report(tmp_path).read_text("utf-8")
     for shown in (capsys.readouterr().out, page[page.index("<body>") : page.index("<script")]):
         assert "Turbulence" in shown
+        assert "a stream -40.0 deviations" in shown
         for word in ("market", "sell-off", "asset", "price", "lose", "fragil"):
             assert word not in shown.lower()
 
