@@ -1,5 +1,6 @@
 """`backtest`, and the example that ends in it."""
 
+import re
 import runpy
 import threading
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 import spikewatch
 from spikewatch.scoring.yardstick import MarketMaker
 from tests.support import cli
+from tests.support.market import walk
 
 QUICK = {"warmup": "1h", "k": 2}
 
@@ -32,6 +34,17 @@ def test_it_prints_what_the_command_prints_and_its_tables_agree(closes, tmp_path
     assert fall["deepest"] == pytest.approx(0.08, abs=0.03)
     assert fall["sell-off 4%"] == pd.Timedelta(0)
     assert fall["sell-off 20%"] is pd.NaT
+
+
+def test_the_forecasts_that_are_scored_are_those_of_the_replay():
+    bars = walk(6, 1500)
+    closes = pd.DataFrame(bars.close, pd.date_range("2020", periods=1500, freq="D"), bars.symbols)
+    card, breaches = spikewatch.backtest(closes), spikewatch.replay(closes).estimates["breach"]
+    ours = card.forecasts.set_index("forecast").loc["value at risk"]
+    assert (ours["forecasts"], ours["breaches"]) == (breaches.count(), breaches.sum())
+    assert len(card.build_up) > 1
+    for signal, auc in zip(card.build_up["signal"], card.build_up["auc"], strict=True):
+        assert re.search(rf"^{signal} .* {auc:.2f}$", str(card), re.M)
 
 
 def test_a_calm_market_has_no_falls_but_has_their_columns(closes):
