@@ -24,7 +24,10 @@ _CHUNK_BYTES = MAX_MESSAGE_BYTES - 1000
 
 
 class Checkpoints:
-    """One role's checkpoints. A state carries `seen`, the offset that its reader had reached."""
+    """One role's checkpoints. A state carries `seen`, the offset that its reader had reached.
+
+    Offsets start again in a topic that is made again, so a later `generation` beats any offset.
+    """
 
     def __init__(self, broker: Broker, topic: str) -> None:
         self._broker, self._topic = broker, topic
@@ -71,21 +74,29 @@ class Checkpoints:
             raw = b"".join(part.data for part in parts.pop((slot, digest)))
             if hashlib.sha256(raw).hexdigest() != digest:
                 log.info("%s: passing over a torn checkpoint", self._topic)
-            elif (state := unpack(raw))["seen"] >= (best["seen"] if best else 0):
+            elif _progress(state := unpack(raw)) >= (_progress(best) if best else (0, 0)):
                 best, self._slot = state, slot
         return best
 
 
+def describe_loss(topic: str, offset: int, held: range) -> str | None:
+    """Why `topic` cannot be read from `offset`, if it cannot."""
+    if offset < held.start:
+        return f"retention has deleted offsets {offset} to {held.start - 1} of {topic} unread"
+    if offset > held.stop:
+        return f"{topic} ends at offset {held.stop}, before the checkpoint's {offset}"
+    return None
+
+
 def resume_offset(topic: str, offset: int, held: range, skip_lost: bool) -> int:
     """Where to go on reading `topic`. Data that is gone is skipped only on the user's word."""
-    if held.start <= offset <= held.stop:
+    if not (loss := describe_loss(topic, offset, held)):
         return offset
-    loss = (
-        f"retention has deleted offsets {offset} to {held.start - 1} of {topic} unread"
-        if offset < held.start
-        else f"{topic} ends at offset {held.stop}, before the checkpoint's {offset}"
-    )
     if not skip_lost:
         raise BrokerError(f"{loss}; start another --run, or go on without them with --skip-lost")
     log.warning("%s; skipping what is lost", loss)
     return held.start
+
+
+def _progress(state: State) -> tuple[int, int]:
+    return state.get("generation", 0), state["seen"]

@@ -58,7 +58,9 @@ def serve_metrics(
                     self._reply(200, generate_latest(registry))
                 case "/health":
                     troubles = [f"{r.role}: {why}" for r in roles if (why := r.trouble())]
-                    self._reply(503 if troubles else 200, "\n".join(troubles or ["ok"]).encode())
+                    lines = troubles or ["ok"]
+                    lines = lines + [f"{r.role}: {text}" for r in roles for text in r.remarks]
+                    self._reply(503 if troubles else 200, "\n".join(lines).encode())
                 case "/" if page:
                     self._reply(200, page.html(), "text/html; charset=utf-8")
                 case "/status" if page:

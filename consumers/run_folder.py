@@ -5,12 +5,14 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import orjson
 
 from stream.runtime.agreement import refuse_differences
+from stream.runtime.changes import CHANGEABLE, Change
 from stream.runtime.errors import DataError, SettingsError
 from stream.wire.codec import VERSION
 
@@ -57,7 +59,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 class RunFolder:
-    """Opens a new folder, or resumes one of the same run and settings. Any other is refused.
+    """Opens a new folder, or resumes one of the same run and fixed settings. Any other is refused.
 
     With `verify`, rounds that come again must match their lines, and the file grows only after its
     last line has come again. So one file never mixes the results of two inputs.
@@ -117,6 +119,13 @@ class RunFolder:
         text = orjson.dumps(self._description, option=orjson.OPT_INDENT_2)
         write_atomically(self.path / DESCRIPTION, text + b"\n")
 
+    def set_changes(self, changes: Iterable[Change]) -> None:
+        """Give the next description these changes, by round, and the settings they led to."""
+        ordered = sorted(changes, key=lambda change: change.round or "")
+        latest = {change.setting: change.new for change in ordered if change.setting in CHANGEABLE}
+        self._description["settings"] = {**self._description["settings"], **latest}
+        self._description["changes"] = list(map(asdict, ordered))
+
     def add_estimates(self, records: Iterable[tuple[str, bytes]]) -> None:
         """Append those of `records`, each a time and its line, that the file does not have."""
         lines = []
@@ -165,6 +174,7 @@ class RunFolder:
                 "or replace it with --overwrite"
             )
         refuse_differences(run, stored.get("settings", {}), self._description["settings"])
+        self._description.setdefault("changes", stored.get("changes", []))
         _drop_torn_line(self._estimates)
         self._estimates.seek(0)
         for line in self._estimates:

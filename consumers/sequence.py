@@ -6,11 +6,14 @@ ahead of its turn and is held, so that a stray message cannot drag time forward.
 """
 
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Annotated, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
 
 from stream.broker import Record
 from stream.runtime.errors import MessageError
 from stream.runtime.times import CLOCK_SKEW, format_time
+from stream.state import SavedAs
 
 GAP_AFTER = 16
 """When this many messages in a row are ahead of their turn, the gap before them is real."""
@@ -18,6 +21,19 @@ STRAY_AFTER = 256
 """A message that is still held after this many others were taken is a stray."""
 STRAY = "it was ahead of its turn, and the messages before it never came"
 _MOST_HELD = 2 * GAP_AFTER
+
+SavedRecord: TypeAlias = Annotated[
+    Record,
+    SavedAs(
+        lambda record: [
+            record.topic,
+            record.offset,
+            np.frombuffer(record.value, "u1"),
+            record.stamp,
+        ],
+        lambda saved: Record(saved[0], saved[1], None, saved[2].tobytes(), saved[3]),
+    ),
+]
 
 
 class Span(Protocol):
@@ -45,6 +61,10 @@ class Sequencer(Generic[T]):
     _held: list[tuple[T, Record, int]] = field(default_factory=list)
     _taken: int = 0
     _waited: int = 0
+
+    @property
+    def held(self) -> list[T]:
+        return [span for span, _, _ in self._held]
 
     @property
     def earliest_held(self) -> int | None:

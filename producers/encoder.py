@@ -1,7 +1,7 @@
 """One source on its way to its topics: gaps filled, rows dealt out, progress remembered."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from producers.split import deal, venue_names
 from stream.broker import Outgoing
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker, Rows
+from stream.runtime.changes import Change, with_history
 from stream.runtime.errors import SettingsError
 from stream.runtime.settings import Model
 from stream.runtime.times import format_time
@@ -55,6 +56,12 @@ class Encoder:
         self._model, self._topics = model, topics
         # A node that is dealt some of the rows cannot see a drawdown.
         self._detector = SelloffDetector(name, model.selloff_rules) if split else None
+
+    def remember(self, changes: Sequence[Change]) -> None:
+        """Judge what was published before by the settings of its time, so that a fall ends."""
+        ours = [change for change in changes if change.venue == self.name]
+        rules = with_history(self._model, ours).selloff_rules
+        self._detector = SelloffDetector(self.name, rules)
 
     def recognise(self, first: Bars) -> None:
         """Refuse a history that overlaps what was published and starts differently."""

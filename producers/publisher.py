@@ -14,6 +14,7 @@ from stream.broker import Outgoing, scan
 from stream.market.bars import Bars
 from stream.runtime import settings
 from stream.runtime.agreement import agree
+from stream.runtime.changes import round_after
 from stream.runtime.errors import BrokerUnavailableError, DataError, MessageError, SettingsError
 from stream.runtime.limits import MAX_VENUES, most_venues
 from stream.runtime.options import integer, option, positive
@@ -92,7 +93,7 @@ class Publisher(Service, ABC):
         if split := self._publishing.split:
             claims = self._run.model.describe([*settings.SCALING, *settings.SELLOFFS, "seed"])
         claims |= {f"split of {encoder.name}": str(split or "none") for encoder in self.encoders}
-        await agree(broker, topics, claims)
+        agreed = await agree(broker, topics, claims)
         await broker.create([topics.progress, *map(topics.bars, self.venues)])
         encoders = {encoder.name: encoder for encoder in self.encoders}
         async for record in scan(broker, topics.progress.name):
@@ -100,8 +101,17 @@ class Publisher(Service, ABC):
                 if (progress := Progress.decode(record.value)).source in encoders:
                     encoders[progress.source].progress = progress
         self.leg = 1 + max(encoder.progress.leg for encoder in self.encoders)
+        held = await broker.bounds([topics.bars(venue).name for venue in self.venues])
         for encoder in self.encoders:
-            encoder.progress.leg = self.leg
+            progress, model = encoder.progress, self._run.model
+            progress.leg = self.leg
+            if split:
+                since = round_after(progress.through or None, model.round)
+                await agreed.record(model.describe(settings.SELLOFFS), {encoder.name: since})
+                encoder.remember(agreed.changes)
+            if progress.through and not all(held[topics.bars(v).name].stop for v in encoder.venues):
+                log.warning("producer: a topic of %s is new; sending its bars again", encoder.name)
+                progress.through = 0
 
     @abstractmethod
     async def _serve(self) -> None:
@@ -155,7 +165,14 @@ class Publisher(Service, ABC):
         )
 
     async def _publish(self, messages: list[Outgoing]) -> None:
-        await self._persist(lambda: self._run.brokers.bars.publish(messages))
+        broker, topics = self._run.brokers.bars, self._run.topics
+
+        async def attempt() -> None:
+            if self.telemetry.outage:  # it may be no more than a deleted topic
+                await broker.create(list(map(topics.bars, self.venues)))
+            await broker.publish(messages)
+
+        await self._persist(attempt)
         if self._run.stop.is_set():
             raise asyncio.CancelledError  # they may not have been stored, so nothing may follow
         self._broker_answered()

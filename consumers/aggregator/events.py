@@ -11,11 +11,12 @@ from consumers.aggregator.rounds import Rounds
 from stream.arrays import State
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_VENUES
-from stream.runtime.times import format_time
+from stream.runtime.times import SECOND, format_time
 from stream.signals.episodes import Episodes, Event
 from stream.signals.outliers import Outlier
-from stream.signals.selloff import Notice
+from stream.signals.selloff import OVER, Notice
 from stream.wire.codec import VERSION
+from stream.wire.messages import RETIRED
 
 
 class Selloffs:
@@ -44,6 +45,12 @@ class Selloffs:
         self.pending.append((notice, now))
         self.pending.sort(key=lambda held: (held[0].time, held[0].venue))
         return True
+
+    def withdraw(self, venue: str, now: int) -> None:
+        """End a retired venue's part in any sell-off, since it will never say so itself."""
+        if (heard := self._heard.get(f"{Notice.__name__} {venue}")) is not None:
+            time = max(heard + SECOND, self._rounds.closed or heard)
+            self.offer(Notice(venue, time, OVER, 0.0, time, 0.0, {}), now)
 
     def through_round(self, end: int, reporting: Collection[str]) -> list[Event]:
         """The events up to a round that has closed. Its venues count as trading from then on."""
@@ -80,7 +87,7 @@ class Selloffs:
         catching_up = notice.time + self._grace < now < arrived + self._grace
         catching_up &= isinstance(notice, Notice)  # an outlier must not hold up what is behind it
         for name, venue in self._rounds.venues.items():
-            if venue.finished or venue.reached >= notice.time:
+            if not venue.awaited or venue.reached >= notice.time:
                 continue
             behind = name != notice.venue and venue.reached + self._length < notice.time
             if venue.replay or (catching_up and behind):
@@ -93,7 +100,9 @@ class Selloffs:
         del self.pending[: len(due)]
         notices = [notice for notice in due if isinstance(notice, Notice)]
         # Before the first estimate, every venue of the run is taken to be trading.
-        trading = self._trading or self._markets(self._rounds.venues)
+        trading = self._trading or self._markets(
+            [name for name, v in self._rounds.venues.items() if v.status.latest != RETIRED]
+        )
         events = self._episodes.take_together(notices, trading) if notices else []
         events += [_outlier_event(outlier) for outlier in due if isinstance(outlier, Outlier)]
         self.count += len(events)

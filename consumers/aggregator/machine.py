@@ -11,11 +11,12 @@ from consumers.aggregator.rounds import Round, Rounds
 from consumers.sequence import STRAY, Sequencer, refuse_future
 from stream.arrays import State
 from stream.broker import Record
+from stream.runtime.changes import Change, round_after
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import most_venues
 from stream.runtime.options import names, option
 from stream.runtime.settings import Model, duration
-from stream.runtime.times import MINUTE, format_time
+from stream.runtime.times import FIRST_TIME, MINUTE, format_time
 from stream.signals.episodes import Event
 from stream.signals.fusion import MarketSignals
 from stream.signals.outliers import Outlier
@@ -24,7 +25,7 @@ from stream.signals.stress import RiskSignals
 from stream.spectral import make_fusion
 from stream.state import load, save
 from stream.wire.codec import VERSION, decode_for_aggregator
-from stream.wire.messages import End, Open, Report
+from stream.wire.messages import ACTIVE, RETIRED, End, Open, Report, Status
 from stream.wire.topics import check_venue
 
 log = logging.getLogger(__name__)
@@ -64,20 +65,25 @@ class Aggregator:
         self._k = model.k
         self._warned: set[str] = set()
         self._fusion = make_fusion(model.method, model.k, weights=model.weights)
-        self._market = MarketSignals(model.round, model.horizon_rounds, market=model.is_market)
-        self._signals = RiskSignals(
-            model.round,
-            threshold=model.alarm_above,
-            stress_window=model.stress_window,
-            shift_short=model.shift_short,
-            shift_long=model.shift_long,
-            trading_time=model.method == "robust",
-        )
+        self._model, self._settings = model, model.at(FIRST_TIME)
+        self._signals, self._market = _make_signals(self._settings)
 
     @property
     def split(self) -> int | None:
         """How many venues hold rows dealt out from one source, if any do."""
         return sum(venue.source is not None for venue in self.rounds.venues.values()) or None
+
+    @property
+    def status_changes(self) -> list[Change]:
+        changes = []
+        for name, venue in self.rounds.venues.items():
+            old = ACTIVE
+            for _, time, new in venue.status.changes:
+                changes.append(
+                    Change(round_after(time, self._model.round), name, "status", old, new)
+                )
+                old = new
+        return changes
 
     def handle(self, records: Iterable[Record], now: int) -> list[tuple[Record, str]]:
         """Take in records of the fusion topic. Returns the bad ones, each with its reason."""
@@ -123,6 +129,7 @@ class Aggregator:
         return {
             "seen": self.seen,
             "offset": self.rounds.earliest_offset(self.seen),
+            "pending": self.rounds.earliest_pending(self.seen),
             "totals": dict(self.totals),
             "rounds": self.rounds.snapshot(),
             "fusion": self._fusion.snapshot(),
@@ -155,7 +162,11 @@ class Aggregator:
                 return self._report(message, record, again, now)
             case Notice() | Outlier() if not again:
                 refuse_future(message.time, now)
-                self.totals["duplicates"] += not self.selloffs.offer(message, now)
+                venue = self.rounds.venues.get(message.venue)
+                if not (venue and venue.status.latest == RETIRED):
+                    self.totals["duplicates"] += not self.selloffs.offer(message, now)
+            case Status() if not again:
+                self._set_status(message, record.offset, now)
             case Open() if not again:
                 refuse_future(message.start, now)
                 self.rounds.open(message, now)
@@ -163,6 +174,12 @@ class Aggregator:
                 refuse_future(message.time, now)
                 self.rounds.end(message, now)
         return []
+
+    def _set_status(self, mark: Status, offset: int, now: int) -> None:
+        if self.rounds.set_status(mark, offset, now):
+            log.warning("aggregator: %s is %s", mark.venue, mark.status)
+            if mark.status == RETIRED:
+                self.selloffs.withdraw(mark.venue, now)
 
     def _report(self, report: Report, record: Record, again: bool, now: int) -> list[Record]:
         turn = self.rounds.report(report, record, now)
@@ -191,6 +208,8 @@ class Aggregator:
         estimate = self._fusion.update(closed.estimates, independent=disjoint)
         if estimate is None:
             return None
+        if (settings := self._model.at(closed.end)) is not self._settings:
+            self._change_settings(settings)
         signals = self._signals.update(closed.end, estimate)
         body = estimate.as_json()
         last = {"assets": body.pop("assets"), "venues": body.pop("venues"), "version": VERSION}
@@ -199,3 +218,22 @@ class Aggregator:
             closed.end, closed.readings, closed.estimates, disjoint=disjoint
         )
         return {"time": format_time(closed.end), **body, **risk, **market, **last}
+
+    def _change_settings(self, settings: Model) -> None:
+        """Just as a restart with these settings would."""
+        signals, market = _make_signals(settings)
+        signals.restore(self._signals.snapshot())
+        load(market, save(self._market))
+        self._settings, self._signals, self._market = settings, signals, market
+
+
+def _make_signals(model: Model) -> tuple[RiskSignals, MarketSignals]:
+    stress = RiskSignals(
+        model.round,
+        threshold=model.alarm_above,
+        stress_window=model.stress_window,
+        shift_short=model.shift_short,
+        shift_long=model.shift_long,
+        trading_time=model.method == "robust",
+    )
+    return stress, MarketSignals(model.round, model.horizon_rounds, market=model.is_market)

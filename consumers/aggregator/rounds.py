@@ -2,12 +2,14 @@
 
 Rounds close in order, each once. A round closes when no venue is still owing it. A replayed
 venue is waited for until it has reported or ended, so a replay does not depend on timing. A live
-venue is waited for during a grace period, and not at all once it has fallen silent.
+venue is waited for during a grace period, and not at all once it has fallen silent. Nobody
+waits for a venue that is retired or set aside.
 """
 
 import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from consumers.sequence import Sequencer, Turn
 from stream.arrays import State
@@ -16,9 +18,33 @@ from stream.runtime.errors import MessageError
 from stream.runtime.times import FIRST_TIME
 from stream.signals.readings import Readings
 from stream.spectral import LocalEstimate
-from stream.wire.messages import End, Open, Report
+from stream.state import load, save
+from stream.wire.messages import ACTIVE, REINSTATED, RETIRED, End, Open, Report, Status
 
 _KEPT = ("first", "leg", "ended_leg", "ended_at", "replay", "source")
+
+
+class StatusChange(NamedTuple):
+    """It holds from this offset of the fusion topic, and for the rounds that end after `time`."""
+
+    offset: int
+    time: int | None
+    status: str
+
+
+@dataclass(slots=True)
+class StatusHistory:
+    changes: list[StatusChange] = field(default_factory=list)
+
+    @property
+    def latest(self) -> str:
+        return self.changes[-1].status if self.changes else ACTIVE
+
+    def retired_at(self, offset: int) -> bool:
+        for change in reversed(self.changes):
+            if change.offset < offset:
+                return change.status == RETIRED
+        return False
 
 
 @dataclass(slots=True)
@@ -31,6 +57,7 @@ class Venue:
     ended_at: int = 0
     replay: bool = False
     source: str | None = None
+    status: StatusHistory = field(default_factory=StatusHistory)
 
     @property
     def reached(self) -> int:
@@ -38,8 +65,13 @@ class Venue:
 
     @property
     def finished(self) -> bool:
-        """Its producer ended, and it has sent just what the producer promised."""
-        return self.ended_leg >= self.leg and self.reached == self.ended_at
+        """It is retired, or its producer ended and it has sent just what was promised."""
+        ended = self.ended_leg >= self.leg and self.reached == self.ended_at
+        return ended or self.status.latest == RETIRED
+
+    @property
+    def awaited(self) -> bool:
+        return self.status.latest == ACTIVE and not self.finished
 
 
 @dataclass(slots=True)
@@ -90,6 +122,18 @@ class Rounds:
         if mark.leg >= venue.ended_leg:
             venue.ended_leg, venue.ended_at = mark.leg, max(mark.time, venue.reached)
 
+    def set_status(self, mark: Status, offset: int, now: int) -> bool:
+        """False if it changes nothing."""
+        self.admit([mark.venue], now)
+        venue = self.venues[mark.venue]
+        status = mark.after(venue.status.latest).replace(REINSTATED, ACTIVE)
+        if status == venue.status.latest:
+            return False
+        times = [time for time in (self.closed, venue.sequencer.cursor) if time is not None]
+        venue.status.changes.append(StatusChange(offset, max(times, default=None), status))
+        venue.heard = now
+        return True
+
     def report(self, report: Report, record: Record, now: int) -> Turn[Report]:
         """Put a report in its venue's order. The caller then `enter`s those that are ready."""
         if report.start % self._length or report.end % self._length:
@@ -107,7 +151,7 @@ class Rounds:
 
     def enter(self, report: Report, offset: int, now: int) -> bool:
         """Add a report's estimate to its round. False if that round has closed."""
-        if report.estimate is None:
+        if report.estimate is None or self.venues[report.venue].status.retired_at(offset):
             return True
         if self.closed is not None and report.end <= self.closed:
             return False
@@ -122,20 +166,37 @@ class Rounds:
 
     def close(self, now: int) -> Iterator[Round]:
         """The rounds that are over."""
-        while self._queue and self._is_over(self._pending[self._queue[0]], now):
+        while self._queue and not any(self._holding_up(self._pending[self._queue[0]], now)):
             self.closed = heapq.heappop(self._queue)
             yield self._pending.pop(self.closed)
 
     def done(self, leg: int) -> bool:
         """Whether every producer has ended, one of them at `leg` or later, and all is closed."""
         fed = [venue for venue in self.venues.values() if venue.leg or venue.replay]
-        return not self._pending and any(v.leg >= leg for v in fed) and all(v.finished for v in fed)
+        owing = self._pending or any(venue.awaited for venue in fed)
+        return not owing and any(venue.leg >= leg for venue in fed)
+
+    def waiting_for(self, now: int) -> tuple[int | None, dict[str, int]]:
+        """The oldest open round's end, and since when each venue that holds it up has done so.
+
+        With no round open, they are the replayed venues that have not ended.
+        """
+        if not self._queue:
+            return None, {
+                name: v.heard for name, v in self.venues.items() if v.replay and v.awaited
+            }
+        pending = self._pending[self._queue[0]]
+        late = {name: self.venues[name].heard for name in self._holding_up(pending, now)}
+        return pending.end, {name: max(heard, pending.opened) for name, heard in late.items()}
+
+    def earliest_pending(self, default: int) -> int:
+        """Where the oldest report of an open round is on the fusion topic."""
+        return min([default, *(pending.offset for pending in self._pending.values())])
 
     def earliest_offset(self, default: int) -> int:
         """Where the oldest report that no closed round accounts for is on the fusion topic."""
         held = (venue.sequencer.earliest_held for venue in self.venues.values())
-        offsets = [pending.offset for pending in self._pending.values()]
-        return min([default, *offsets, *(offset for offset in held if offset is not None)])
+        return min([self.earliest_pending(default), *(at for at in held if at is not None)])
 
     def snapshot(self) -> State:
         """Everything but the pending reports, which are read again from `earliest_offset`."""
@@ -143,25 +204,30 @@ class Rounds:
             name: (venue.sequencer.cursor, *(getattr(venue, key) for key in _KEPT))
             for name, venue in self.venues.items()
         }
-        return {"closed": self.closed, "venues": venues}
+        statuses = {name: save(v.status) for name, v in self.venues.items() if v.status.changes}
+        return {"closed": self.closed, "venues": venues, "statuses": statuses}
 
     def restore(self, state: State, now: int) -> None:
         self.closed = state["closed"]
         for name, (cursor, *kept) in state["venues"].items():
             self.venues[name] = Venue(now, Sequencer(cursor), *kept)
+        for name, status in state.get("statuses", {}).items():
+            load(self.venues[name].status, status)
 
-    def _is_over(self, pending: Round, now: int) -> bool:
+    def _holding_up(self, pending: Round, now: int) -> Iterator[str]:
+        """The venues that keep a round open."""
         waiting = now < max(pending.opened, pending.end) + self._grace
         silent_since = now - 2 * self._length - self._grace
-        front = None
-        for venue in self.venues.values():
-            if venue.reached >= pending.end or venue.finished:
+        talking = {}
+        for name, venue in self.venues.items():
+            if venue.reached >= pending.end or not venue.awaited:
                 continue
             if venue.replay or (waiting and venue.heard > silent_since):
-                return False
-            if venue.heard > silent_since and venue.first is not None:
-                front = venue.reached if front is None else max(front, venue.reached)
+                yield name
+            elif venue.heard > silent_since and venue.first is not None:
+                talking[name] = venue.reached
         # A newcomer that starts far ahead of venues that are still talking must not make them late.
-        return front is None or any(
-            (self.venues[name].first or 0) <= front + self._length for name in pending.estimates
-        )
+        if talking:
+            front = max(talking.values()) + self._length
+            if all((self.venues[name].first or 0) > front for name in pending.estimates):
+                yield from talking

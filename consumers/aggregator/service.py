@@ -21,18 +21,22 @@ import orjson
 
 from consumers.aggregator.machine import Aggregator, Closing, EstimateRecord
 from consumers.aggregator.silence import Silences
+from consumers.aggregator.waiting import Waiting
 from consumers.checkpoints import Checkpoints, resume_offset
 from consumers.consuming import POLL_SECONDS, Consumer, Every, Recovery
 from consumers.run_folder import RunFolder
+from stream.arrays import State
 from stream.broker import Outgoing, Reader, Record, Writer, scan
 from stream.runtime import settings
-from stream.runtime.agreement import agree
+from stream.runtime.agreement import SettingsTopic
+from stream.runtime.changes import NOBODY, NOTIFY, round_after
 from stream.runtime.errors import BrokerUnavailableError, FencedError, MessageError
 from stream.runtime.service import Run
-from stream.runtime.times import SECOND, now
+from stream.runtime.times import SECOND, now, parse_time
 from stream.signals.episodes import Event
 from stream.state import load, save
 from stream.wire.codec import Fields, decode_context
+from stream.wire.messages import ACTIVE
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +50,11 @@ class AggregatorService(Consumer):
         super().__init__(run, "aggregator", recovery)
         self.aggregator = Aggregator(run.model, closing, now())
         self.on_estimate: Callable[[EstimateRecord], None] = lambda record: None
+        self.notified = NOBODY
+        """Who is told of events, in words that hold no secret."""
         self._closing, self._folder = closing, folder
+        self._settings = SettingsTopic(run.brokers.fusion, run.topics)
+        self._waiting = Waiting(self.telemetry, closing.grace)
         self._broker = run.brokers.fusion
         self._checkpoints = Checkpoints(self._broker, run.topics.checkpoints().name)
         self._identity = secrets.token_hex(8)
@@ -66,7 +74,8 @@ class AggregatorService(Consumer):
                 if not stand_by:
                     raise
                 log.warning("aggregator: another has taken over this run; standing by")
-                self.telemetry.latest = self.telemetry.selloff = None
+                self.telemetry.latest = self.telemetry.selloff = self.telemetry.stalled = None
+                self.telemetry.remarks = ()
                 self._has_led = False
                 self.telemetry.levels.clear()
                 self.telemetry.moments.clear()
@@ -89,7 +98,8 @@ class AggregatorService(Consumer):
 
     async def _session(self, until_leg: int | None) -> None:
         broker, topics = self._broker, self._run.topics
-        await agree(broker, topics, self._run.model.describe(settings.AGGREGATOR))
+        ours = self._run.model.describe(settings.AGGREGATOR) | {NOTIFY: self.notified}
+        await self._settings.claim(ours)
         written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
         await broker.create([topics.fusion, topics.context, *written])
         # Opening a writer would fence whoever took over while this one was away.
@@ -102,17 +112,24 @@ class AggregatorService(Consumer):
             try:
                 await self._commit(writer, reader, [], [])
                 self._has_led = True
+                await self._settings.record(ours, {None: self._next_round()})
                 self.telemetry.levels["leading", ""] = 1
                 while not self._run.stop.is_set():
                     await self._step(writer, reader)
                     if until_leg is not None and self._is_done(until_leg):
                         await self._drain_context(reader)
                         break
+                await self._settings.refresh()
                 await self._commit(writer, reader, [], [], final=True)
             except FencedError as error:
                 # A transaction that timed out looks the same. The next session tells which.
                 self._has_led = True
                 raise BrokerUnavailableError(str(error)) from error
+
+    def _next_round(self) -> str | None:
+        latest, closed = self.aggregator.latest, self.aggregator.rounds.closed
+        times = [t for t in (closed, latest and parse_time(latest["time"])) if isinstance(t, int)]
+        return round_after(max(times, default=None), self._run.model.round)
 
     def _is_done(self, leg: int) -> bool:
         return self.aggregator.rounds.done(leg) and not self.aggregator.selloffs.pending
@@ -123,10 +140,16 @@ class AggregatorService(Consumer):
         state = await self._checkpoints.load()
         if state:
             load(self._silences, state.pop("silences", {}))
+        if state and state["seen"]:  # one from before any data may be of other settings
             aggregator.restore(state, now())
+            for name, venue in aggregator.rounds.venues.items():
+                if venue.status.latest != ACTIVE:
+                    log.info("aggregator: %s is %s", name, venue.status.latest)
             log.info("aggregator: resuming after %d rounds", aggregator.totals["rounds"])
-        wanted, context_offset = (state["offset"], state["context"]) if state else (0, 0)
         held = await self._broker.bounds([fusion, context])
+        wanted, context_offset = (
+            (_to_reread(state, held[fusion]), state["context"]) if state else (0, 0)
+        )
         offset = resume_offset(fusion, wanted, held[fusion], self._recovery.skip_lost)
         if offset != wanted:
             aggregator.skip_to(offset)
@@ -178,6 +201,7 @@ class AggregatorService(Consumer):
         records = await self._run.unless_stopped(reader.poll(POLL_SECONDS)) or []
         reports = [record for record in records if record.topic == fusion]
         if reports and not aggregator.seen:
+            await self._settings.refresh()  # until now, another role could change any setting
             await self._expect_venues_with_bars()
         rejected = aggregator.handle(reports, now())
         rejected += self._keep_context([record for record in records if record.topic != fusion])
@@ -196,6 +220,8 @@ class AggregatorService(Consumer):
             self._note_latency(reports[-1])
         if self._lag_due():
             await self._measure_lag(self._broker, {fusion: ("", aggregator.seen)})
+            await self._settings.refresh()
+            self._waiting.report(aggregator.rounds, now())
             self._update_telemetry()
         self.telemetry.beat()
 
@@ -226,11 +252,17 @@ class AggregatorService(Consumer):
         self._folder.add_estimates((record["time"], line) for _, record, line in fresh)
         self._folder.add_events(news.values())
         if final or self._description_due():
-            self._folder.describe(totals=self.aggregator.totals, split=self.aggregator.split)
+            self._describe()
         self.telemetry.mark("checkpoint")
         self._update_telemetry()
         for _, record, _ in fresh:
             self.on_estimate(record)
+
+    def _describe(self) -> None:
+        aggregator = self.aggregator
+        if self._broker.durable:  # otherwise the folder is all that remembers earlier starts
+            self._folder.set_changes([*self._settings.changes, *aggregator.status_changes])
+        self._folder.describe(totals=aggregator.totals, split=aggregator.split)
 
     def _keep_context(self, records: list[Record]) -> list[tuple[Record, str]]:
         lines, rejected = [], []
@@ -263,3 +295,12 @@ class AggregatorService(Consumer):
         self._silences.report(venues := aggregator.rounds.venues, telemetry, now())
         replay = any(venue.replay for venue in venues.values())
         telemetry.levels["exits_when_done", ""] = replay and self._until_leg is not None
+
+
+def _to_reread(state: State, held: range) -> int:
+    """Where a restart reads from. A venue's reports that were out of turn may be let go."""
+    offset: int = state["offset"]
+    if offset < held.start <= state.get("pending", offset):
+        log.warning("aggregator: retention has deleted reports that were held ahead of their turn")
+        return held.start
+    return offset

@@ -4,20 +4,23 @@ It has no I/O and no clock, so a node that resumes from a checkpoint sends the s
 again, and the aggregator drops them.
 """
 
+import logging
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from consumers.sequence import STRAY, Sequencer, refuse_future
+from consumers.node.intake import Intake, Taken
+from consumers.sequence import refuse_future
 from stream.arrays import Floats, State
 from stream.broker import Record
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker, Rows, positions
+from stream.market.values import requirement
 from stream.runtime.errors import MessageError
+from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.settings import Model
-from stream.runtime.times import DAY
 from stream.signals.outliers import Outlier
 from stream.signals.readings import VenueSignals
 from stream.signals.selloff import Notice, SelloffDetector
@@ -26,10 +29,10 @@ from stream.state import load, save
 from stream.wire.codec import decode_for_node
 from stream.wire.messages import Context, End, ForAggregator, Open, Report
 
+log = logging.getLogger(__name__)
+
 _LEADERS = 5
 _CONTEXT_ROUNDS = 500
-_PLAIN_GAP = 5 * DAY
-"""A publisher that never said `Open` may leave a gap this long, as over Easter, undoubted."""
 
 
 @dataclass(slots=True)
@@ -40,6 +43,8 @@ class Output:
     context: list[Context] = field(default_factory=list)
     rejected: list[tuple[Record, str]] = field(default_factory=list)
     duplicates: int = 0
+    judged_from: int | None = None
+    """Where the bars began that were judged for sell-offs, if any were."""
 
 
 class Node:
@@ -47,10 +52,10 @@ class Node:
         self.venue = venue
         self.seen = 0
         self._model, self._private = model, private
-        self._sequencer: Sequencer[Bars | Rows] = Sequencer()
         self._maker = RowMaker(model.rules)
         self._detector = SelloffDetector(venue, model.selloff_rules)
-        self._opened = False
+        self.intake = Intake(model, self._maker.check)
+        self._blanked: set[str] = set()
         self._reported: int | None = None
         self._batch: Rows | None = None  # the rows so far of the round under way
         self._symbols: tuple[str, ...] = ()
@@ -77,14 +82,13 @@ class Node:
 
     def skip_to(self, offset: int) -> None:
         """Go on from `offset`, taking whatever was lost before it for a halt."""
-        self.seen, self._sequencer = offset, Sequencer()
+        self.seen, self.intake.expects_gap = offset, True
 
     def snapshot(self) -> State:
-        held, batch = self._sequencer.earliest_held, self._batch
+        batch = self._batch
         return {
-            "seen": self.seen if held is None else held,
-            "cursor": self._sequencer.cursor,
-            "opened": self._opened,
+            "seen": self.seen,
+            "intake": save(self.intake),
             "reported": self._reported,
             "maker": self._maker.snapshot(),
             "selloffs": self._detector.snapshot(),
@@ -95,8 +99,11 @@ class Node:
         }
 
     def restore(self, state: State) -> None:
-        self.seen, self._sequencer = state["seen"], Sequencer(state["cursor"])
-        self._opened, self._reported = state["opened"], state["reported"]
+        self.seen, self._reported = state["seen"], state["reported"]
+        if "intake" in state:
+            load(self.intake, state["intake"])
+        else:
+            self.intake.sequencer.cursor, self.intake.opened = state["cursor"], state["opened"]
         self._maker.restore(state["maker"])
         if "selloffs" in state:
             self._detector.restore(state["selloffs"])
@@ -112,7 +119,7 @@ class Node:
             self._track(tuple(state["symbols"])).restore(state["tracker"])
 
     def _handle(self, record: Record, now: int) -> None:
-        message = decode_for_node(record.value, self._model.values)
+        message = decode_for_node(record.value, self._model.values, self._note_blanked)
         if isinstance(message, Open | End):
             self._pass_on(message, now)
             return
@@ -121,29 +128,37 @@ class Node:
             self._announce([message])
             return
         refuse_future(message.end, now)
-        if isinstance(message, Bars):
-            self._maker.check(message)
-        cursor = message.start if self._sequencer.cursor is None else self._sequencer.cursor
-        turn = self._sequencer.offer(message, record, 0 if self._opened else _PLAIN_GAP)
-        self._output.duplicates += turn.duplicates
-        self._output.rejected += [(stray, STRAY) for stray in turn.strays]
-        for batch, _ in turn.ready:
-            self._take(batch.between(cursor, batch.end))
-            cursor = batch.end
+        self._accept(self.intake.take(message, record))
+
+    def _accept(self, taken: Taken) -> None:
+        self._output.duplicates += taken.duplicates
+        self._output.rejected += taken.rejected
+        for batch in taken.batches:
+            self._take(batch)
+
+    def _note_blanked(self, symbols: list[str]) -> None:
+        rule = requirement(self._model.values)
+        self.notes[f"numbers taken for no trade, because {rule}"] += len(symbols)
+        if new := sorted(set(symbols) - self._blanked)[: MAX_ASSETS - len(self._blanked)]:
+            self._blanked.update(new)
+            text = "node: %s: numbers of %s were taken for no trade, because %s"
+            log.warning(text, self.venue, ", ".join(new), rule)
 
     def _pass_on(self, mark: Open | End, now: int) -> None:
         if mark.venue != self.venue:
             raise MessageError(f"it is about {mark.venue!r}, on the topic of {self.venue!r}")
         refuse_future(mark.start if isinstance(mark, Open) else mark.time, now)
+        sequencer = self.intake.sequencer
         if isinstance(mark, End):
-            self._opened = mark.time > (self._sequencer.cursor or 0)
+            self._accept(self.intake.flush())
+            self.intake.opened = mark.time > (sequencer.cursor or 0)
             self._output.fusion.append(replace(mark, time=self._floor(mark.time)))
             return
-        if self._sequencer.cursor is None:
-            self._sequencer.cursor = mark.start
+        if sequencer.cursor is None:
+            sequencer.cursor = mark.start
         if self._reported is None:
             self._reported = self._floor(mark.start)
-        self._opened = True
+        self.intake.opened = True
         self._output.fusion.append(replace(mark, start=self._floor(mark.start)))
 
     def _take(self, batch: Bars | Rows) -> None:
@@ -151,6 +166,8 @@ class Node:
             self._reported = self._floor(batch.start)
         made = self._maker.push(batch) if isinstance(batch, Bars) else [batch]
         if isinstance(batch, Bars):
+            if self._output.judged_from is None:
+                self._output.judged_from = batch.start
             # A notice goes before the report of its round, which tells that none is still to come.
             self._announce([*self._detector.push(batch), *self._maker.take_outliers(self.venue)])
         for rows in made:

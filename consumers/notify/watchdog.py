@@ -88,7 +88,7 @@ class Watchdog:
         while True:
             await asyncio.sleep(_STEP_SECONDS)
             message = None
-            if not (self._leading and self._aggregator.trouble()):
+            if not (self._leading and self._aggregator.fault()):
                 well = now()
                 if self._leading and self._settled is not None and now() >= self._settled:
                     message, self._has_judged = self._blindness.judge(self._venues(), now()), True

@@ -31,6 +31,8 @@ COMMANDS = {
     "produce": "publish bars to Kafka",
     "node": "turn bars on Kafka into fusion reports",
     "aggregate": "turn fusion reports on Kafka into estimates",
+    "retire": "take a venue out of a run on Kafka",
+    "reinstate": "bring back a venue that is retired or set aside",
     "study": "repeat the paper's experiments",
 }
 

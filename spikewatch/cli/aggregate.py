@@ -1,7 +1,8 @@
 """Fuse the nodes' reports on Kafka into estimates: on a topic, in a file, and as metrics.
 
 Started again, it goes on where it left off, and mends or refills its file from the topic. If two
-run, the newer writes and the older stands by. Give every role of a run the same settings.
+run, the newer writes and the older stands by. Give every role of a run the same settings. A
+restart may change --threshold, the signals' windows, --horizon and --notify.
 
 examples:
   spikewatch aggregate --broker kafka://127.0.0.1:9092 --run prod --out runs/prod
@@ -20,7 +21,7 @@ from consumers.consuming import Recovery
 from consumers.run_folder import FolderBusyError, RunFolder
 from spikewatch.config import Config
 from spikewatch.terminal.figures import headline
-from spikewatch.wiring.notifying import Notifying, with_notifier
+from spikewatch.wiring.notifying import Notifying, describe_receivers, with_notifier
 from spikewatch.wiring.output import Output
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from spikewatch.wiring.serving import serving
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
 
     async def work(run: Run) -> None:
         await agree(run.brokers.fusion, run.topics, run.model.describe(settings.AGGREGATOR))
-        folder = config[Output].folder(run, verify=True)
+        folder = config[Output].folder(run, verify=True, notified=describe_receivers(receivers))
         service = AggregatorService(run, config[Closing], config[Recovery], folder)
         service.on_estimate = _log_estimate
         address, roles = config[Watching].metrics, [service.telemetry]

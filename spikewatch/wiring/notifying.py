@@ -11,6 +11,7 @@ from consumers.notify.service import NotifierService
 from consumers.notify.watchdog import Watchdog
 from consumers.notify.wording import Event
 from spikewatch.config import SecretsOption
+from stream.runtime.changes import NOBODY
 from stream.runtime.errors import SettingsError
 from stream.runtime.service import Run
 
@@ -43,6 +44,11 @@ class Notifying:
         return [Receiver(url, number, pauses) for number, url in enumerate(self.notify, 1)]
 
 
+def describe_receivers(receivers: Sequence[Receiver]) -> str:
+    """Their services' names, for the run's record. An address is a secret."""
+    return ", ".join(receiver.name for receiver in receivers) or NOBODY
+
+
 def refuse_addresses(words: Iterable[str]) -> None:
     """Stop an address that lacks its flag before an error about a path or venue quotes it."""
     if any(re.match(_SCHEME, word) for word in words):
@@ -59,6 +65,7 @@ def with_notifier(
     """`aggregating`, which is `service` at work, with a notifier if there is anyone to tell."""
     if not receivers:
         return aggregating
+    service.notified = describe_receivers(receivers)
 
     def replayed(event: Event) -> bool:
         venues = service.aggregator.rounds.venues

@@ -23,13 +23,14 @@ from producers.source import History
 from spikewatch.config import Config
 from spikewatch.terminal.progress import show_progress
 from spikewatch.terminal.summary import print_summary
-from spikewatch.wiring.notifying import Notifying, with_notifier
+from spikewatch.wiring.notifying import Notifying, describe_receivers, with_notifier
 from spikewatch.wiring.output import Output, Reporting, fresh_name
 from spikewatch.wiring.process import Process, Watching
 from spikewatch.wiring.serving import serving
 from spikewatch.wiring.sources import fitting_round
 from stream.runtime.agreement import agree
-from stream.runtime.errors import DataError
+from stream.runtime.changes import Change
+from stream.runtime.errors import BrokerError, DataError
 from stream.runtime.service import Run, together
 from stream.runtime.settings import Connection, Model
 from stream.runtime.times import format_duration
@@ -58,6 +59,9 @@ class Pipeline:
         self._config, self._model = config, config[Model]
         self._process = process or Process(config[Connection], config[Watching], None)
         self._receivers = config[Notifying].receivers()
+        self._notified = describe_receivers(self._receivers)
+        self._changes: list[Change] = []
+        self._set_aside: Mapping[str, str] = {}
         self._facts = {"sources": sources, "synthetic": command == "demo"}
         self._span: tuple[int, int] | None = None
         self._closing = Closing()
@@ -72,6 +76,10 @@ class Pipeline:
         self._play(lambda run: nullcontext(HistoryPublisher(run, histories, publishing)), intervals)
         if self._process.signal == signal.SIGTERM:
             raise SystemExit(128 + signal.SIGTERM)  # a script must not take it for a whole replay
+        if self._set_aside:
+            raise BrokerError(
+                f"the replay went on without {', '.join(self._set_aside)}, whose topics lost bars"
+            )
 
     def follow(
         self, publish: Callable[[Run], AbstractAsyncContextManager[Publisher]], interval: int
@@ -84,6 +92,9 @@ class Pipeline:
     ) -> None:
         if not self._config.given("round"):
             self._model = replace(self._model, round=fitting_round(self._model.round, intervals))
+        if self._config[Connection].broker == "memory":
+            output = self._config[Output]
+            self._model, self._changes = output.resume(self._name, self._model, self._notified)
 
         async def work(run: Run) -> None:
             async with AsyncExitStack() as stack:
@@ -110,8 +121,13 @@ class Pipeline:
         # A refusal must come before --overwrite has cost the user anything.
         await agree(run.brokers.fusion, run.topics, run.model.describe())
         await publisher.prepare()
-        folder = config[Output].folder(run, verify=durable or publisher.replay)
+        folder = config[Output].folder(
+            run, verify=durable or publisher.replay, notified=self._notified
+        )
+        if not durable:
+            folder.set_changes(self._changes)
         nodes = NodeService(run, publisher.venues, config[Recovery], config[Privacy])
+        self._set_aside = nodes.assignments.set_aside
         aggregator = AggregatorService(run, self._closing, config[Recovery], folder)
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
 

@@ -20,7 +20,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from stream.broker.interface import Keep, Outgoing, Record, Topic
 from stream.broker.kafka_clients import Clients, stop, track
-from stream.runtime.errors import BrokerError, BrokerUnavailableError
+from stream.runtime.errors import BrokerError, OffsetLostError
 from stream.runtime.limits import MAX_KAFKA_BYTES
 from stream.runtime.settings import Connection
 from stream.runtime.times import MINUTE, SECOND
@@ -187,7 +187,7 @@ class _Reader:
                 batches = await self._consumer.getmany(timeout_ms=int(timeout * SECOND))
             except errors.OffsetOutOfRangeError as error:
                 # Starting again from the checkpoint shows whether data was really lost.
-                raise BrokerUnavailableError(f"a topic no longer holds {error}") from error
+                raise OffsetLostError(f"a topic no longer holds {error}") from error
             for partition in batches or _partitions(self.positions):
                 self.positions[partition.topic] = await self._consumer.position(partition)
         if batches:

@@ -29,5 +29,9 @@ class BrokerUnavailableError(BrokerError):
     """The broker did not answer in time. Trying again may help."""
 
 
+class OffsetLostError(BrokerUnavailableError):
+    """A topic no longer holds the offset that was being read."""
+
+
 class FencedError(BrokerError):
     """A newer writer has taken this one's place."""

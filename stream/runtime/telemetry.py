@@ -27,6 +27,7 @@ class Telemetry:
     remarks: Sequence[str] = ()
     """What an operator should know, though the role is healthy."""
     stalled: str | None = None
+    """Why it makes no progress, though it could work."""
     _due: float = field(default_factory=lambda: time.monotonic() + _PATIENCE_SECONDS)
 
     def mark(self, name: str, venue: str = "") -> None:
@@ -45,7 +46,11 @@ class Telemetry:
 
     def trouble(self) -> str | None:
         """Why the role is unhealthy, if it is."""
-        if self.outage or self.stalled:
-            return self.outage or self.stalled
+        return self.fault() or self.stalled
+
+    def fault(self) -> str | None:
+        """Why the role cannot work, if it cannot."""
+        if self.outage:
+            return self.outage
         overdue = time.monotonic() - self._due
         return f"stuck: its next step is {overdue:.0f} s overdue" if overdue > 0 else None

@@ -48,6 +48,15 @@ class Topics:
             return None
         return venue if self.bars(venue).name == topic else None
 
+    def checkpointed_venue(self, topic: str) -> str | None:
+        """The venue whose node's checkpoints `topic` holds, if it is such a topic."""
+        prefix = self.name("checkpoints.")
+        return (
+            self.venue(self.bars_prefix + topic[len(prefix) :])
+            if topic.startswith(prefix)
+            else None
+        )
+
     @property
     def bars_prefix(self) -> str:
         return self.name("bars.")

@@ -1,6 +1,6 @@
 """Batches of bars and of rows: binary frames, or plain JSON for publishers in other languages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -42,13 +42,19 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
         yield pack({"version": VERSION, "symbols": part.symbols, "start": start, **body})
 
 
-def decode_for_node(raw: bytes, values: str = "prices") -> ForNode:
-    """`values` says what the numbers in a batch of bars are."""
+def decode_for_node(
+    raw: bytes, values: str = "prices", on_blanked: Callable[[list[str]], None] | None = None
+) -> ForNode:
+    """`values` says what the numbers in a batch of bars are.
+
+    A number that cannot be one, such as a price of 0, is taken for no trade, and `on_blanked` is
+    given its symbol.
+    """
     check_size(raw)
     fields = Fields(unpack(raw)) if raw.startswith(MAGIC) else Fields.parse(raw)
     match fields.expect("bars", "rows", "notice", "outlier", "open", "end"):
         case "bars":
-            return _bars(fields, values)
+            return _blank_impossible(_bars(fields, values), values, on_blanked)
         case "rows":
             return _rows(fields)
         case "notice" | "outlier":
@@ -65,18 +71,28 @@ def _bars(fields: Fields, values: str) -> Bars:
         raise MessageError("`start` is off the grid: it must be a multiple of `interval`")
     if not len(close) or start + len(close) * interval > LAST_TIME:
         raise MessageError("`close` must hold at least one bar, and end before the year 10000")
-    if not (possible(close, values) | np.isnan(close)).all():
-        if values != "prices":
-            raise MessageError(f"`close`: {requirement(values)}; use null for none")
-        raise MessageError(
-            f"`close`: prices must be finite and above zero; use null for no trade, or {NOT_PRICES}"
-        )
     if "volume" in fields.raw and values == "prices":
         volume = fields.read("volume", lambda table: _table(table, len(symbols)))
         if volume.shape != close.shape or (volume < 0).any():
             raise MessageError("`volume` must have the shape of `close`, and not be negative")
         close[volume == 0] = np.nan
     return Bars(symbols, start, interval, close)
+
+
+def _blank_impossible(
+    bars: Bars, values: str, on_blanked: Callable[[list[str]], None] | None
+) -> Bars:
+    given = ~np.isnan(bars.close)
+    if not (impossible := given & ~possible(bars.close, values)).any():
+        return bars
+    # Feeds write 0 for no trade. Many other impossible numbers mean that they are of another kind.
+    if 4 * np.count_nonzero(bars.close[impossible]) > given.sum():
+        hint = f"; {NOT_PRICES}" if values == "prices" else ""
+        raise MessageError(f"`close`: {requirement(values)}, or null for none{hint}")
+    bars.close[impossible] = np.nan
+    if on_blanked:
+        on_blanked([bars.symbols[column] for column in impossible.nonzero()[1]])
+    return bars
 
 
 def _rows(fields: Fields) -> Rows:

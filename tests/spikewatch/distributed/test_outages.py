@@ -69,7 +69,7 @@ def test_resuming_with_other_settings_is_refused_by_every_role(roles):
     assert (roles.out / "estimates.jsonl").read_bytes() == before
 
 
-def test_resuming_past_deleted_data_is_refused_unless_asked_for(roles):
+def test_a_venue_whose_bars_retention_took_is_set_aside_unless_asked_to_skip_them(roles):
     roles.produce().ends()
     topic = roles.topics.bars("east").name
 
@@ -78,15 +78,20 @@ def test_resuming_past_deleted_data_is_refused_unless_asked_for(roles):
             await admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(4)})
 
     on_broker(roles.url, delete)
-    refused = roles.node()
-    refused.ends(1)
-    assert f"retention has deleted offsets 0 to 3 of {topic}" in refused.output
-
-    roles.node("--skip-lost")
+    node = roles.node()
+    node.says(f"east is set aside: retention has deleted offsets 0 to 3 of {topic}")
     roles.aggregate("--exit-when-done").ends()
-    records = estimates(roles.out)
-    assert set(records[0]["venues"]) == {"north", "west"}
-    assert set(records[-1]["venues"]) == {"east", "north", "west"}
+    assert {tuple(sorted(record["venues"])) for record in estimates(roles.out)} == {
+        ("north", "west")
+    }
+    node.kill()
+
+    roles.produce("--end", "2000-01-12").ends()
+    roles.node("--skip-lost")
+    wait_for(lambda: read_topic(roles.url, roles.topics.fusion.name)[-1].count(b'"leg":2'))
+    roles.aggregate()
+    wait_for(lambda: estimates(roles.out)[-1]["time"] == "2000-01-12T00:00:00Z")
+    assert set(estimates(roles.out)[-1]["venues"]) == {"east", "north", "west"}
     assert read_topic(roles.url, roles.topics.dead_letters.name) == []
 
 

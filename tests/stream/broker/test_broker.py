@@ -111,8 +111,15 @@ async def test_members_share_out_the_topics_and_take_them_back(broker, two, run_
         assert await settle([first], 2) == two
 
 
-async def test_the_first_claim_of_a_setting_stands(broker, run_name):
+async def test_a_setting_stands_once_the_run_has_data(broker, run_name):
+    bars = Topics(run_name).bars("venue")
+    await broker.create([bars])
+    first = await agree(broker, Topics(run_name), {"k": "2"})
     await agree(broker, Topics(run_name), {"k": "3"})
+    with pytest.raises(SettingsError, match=r"another role was started with --k 3 \(not 2\)"):
+        await first.refresh()
+
+    await broker.publish([Outgoing(bars.name, b"bars")])
     await agree(broker, Topics(run_name), {"k": "3", "round": "15m"})
     with pytest.raises(SettingsError, match=r"--k 3 \(not 4\), --round 15m \(not 1h\)"):
         await agree(broker, Topics(run_name), {"k": "4", "round": "1h"})
