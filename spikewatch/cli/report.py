@@ -1,7 +1,8 @@
 """Write a run's report to DIR/report.html: one file that opens in a browser with no network.
 
-It has zoomable charts of stress, prices, spikes and venues, the stress episodes, the quality of
-the data and the settings. The run may still be going; repeat the command to bring it up to date.
+It says whether the market is breaking, whether it is fragile and how much it could lose, above
+zoomable charts, the sell-offs, the quality of the data and the settings. The run may still be
+going; repeat the command to bring it up to date.
 
 example:
   spikewatch report runs/2024

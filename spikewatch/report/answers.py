@@ -97,8 +97,8 @@ def _fragile(now: Situation) -> Answer:
     if shift is None:
         reason += ". It takes a longer history to say whether that is high."
         return Answer(question, "unknown", UNKNOWN_YET, reason, facts)
-    side = "below" if shift < 0 else "above"
-    reason += f", lately {abs(shift):.1f} deviations {side} their norm."
+    distance = f"{abs(shift):.1f} deviations {'below' if shift < 0 else 'above'}"
+    reason += f", lately {'at' if abs(shift) < 0.05 else distance} their norm."
     limit = "Fragile means that assets move together more than usual. It is no forecast of a fall"
     if now.fragile_share:
         limit += f": {percent(now.fragile_share)} of these rounds were fragile"

@@ -41,6 +41,7 @@ class Feed:
     doubted: int
     silent: bool
     diverging: bool
+    retired: bool
 
 
 def situation(run: Run) -> Situation:
@@ -96,7 +97,8 @@ def find_gaps(run: Run) -> list[tuple[int, int]]:
 
 
 def judge_feeds(run: Run) -> list[Feed]:
-    return [_feed(run, venue) for venue in run.venues]
+    retired = run.saved.retired
+    return [_feed(run, venue, retired=venue.name in retired) for venue in run.venues]
 
 
 def _episode(run: Run, alarms: episodes.Episode) -> Episode:
@@ -118,10 +120,10 @@ def _episode(run: Run, alarms: episodes.Episode) -> Episode:
     )
 
 
-def _feed(run: Run, venue: Venue) -> Feed:
+def _feed(run: Run, venue: Venue, *, retired: bool) -> Feed:
     # A venue split from one source is dealt no row in many rounds, and has then missed nothing.
     dealt = bool(run.saved.description.get("split"))
-    due = len(run.times) - int(venue.rounds[0])
+    due = (int(venue.rounds[-1]) + 1 if retired else len(run.times)) - int(venue.rounds[0])
     return Feed(
         name=venue.name,
         rounds=len(venue.rounds),
@@ -129,6 +131,7 @@ def _feed(run: Run, venue: Venue) -> Feed:
         rows=float(venue.rows.mean()),
         weight=float(venue.weight.sum()) / len(run.times),
         doubted=int((venue.trust < DOUBTFUL).sum()),
-        silent=not dealt and int(venue.rounds[-1]) < len(run.times) - 1,
-        diverging=bool(np.median(venue.trust[-_LAST_ROUNDS:]) < DOUBTFUL),
+        silent=not (dealt or retired) and int(venue.rounds[-1]) < len(run.times) - 1,
+        retired=retired,
+        diverging=not retired and bool(np.median(venue.trust[-_LAST_ROUNDS:]) < DOUBTFUL),
     )

@@ -45,6 +45,13 @@ class Saved:
             )
 
     @property
+    def retired(self) -> set[str]:
+        with as_written(self.estimates.with_name(DESCRIPTION)):
+            changes = self.description.get("changes", ())
+            status = {c["venue"]: c["new"] for c in changes if c["setting"] == "status"}
+        return {venue for venue, latest in status.items() if latest == "retired"}
+
+    @property
     def member(self) -> str:
         """What one column of the input is called."""
         return "asset" if self.is_market else "stream"

@@ -22,6 +22,7 @@ from spikewatch.report.markup import (
 )
 from spikewatch.report.reading import Run
 from spikewatch.selloffs import Selloff
+from stream.runtime.times import parse_time
 
 
 def selloffs_section(run: Run) -> Html:
@@ -91,7 +92,16 @@ def settings_section(run: Run) -> Html:
         served[str(source)].append(venue)
     sources = {f"Source of {few(venues)}": source for source, venues in served.items()}
     body = [tag("p", *flags, class_="chips"), facts(sources)]
+    if changes := description.get("changes"):
+        headings = "From the round of", "Venue", "Setting", "Was", "Is"
+        body.append(table("changes", headings, map(_change_row, changes)))
     return _section("Settings", *body) if flags or sources else Html()
+
+
+def _change_row(change: Mapping[str, str]) -> Iterator[str]:
+    yield moment(parse_time(change["round"])) if change["round"] else "the start"
+    yield change["venue"] or "all"
+    yield from (change[key] for key in ("setting", "old", "new"))
 
 
 def _selloff_row(run: Run, selloff: Selloff) -> Iterator[str]:
@@ -128,8 +138,11 @@ def _episode_row(episode: Episode) -> Iterator[str]:
 
 def _feed_row(feed: Feed) -> Iterator[str]:
     state = "silent" if feed.silent else "diverging" if feed.diverging else "reporting"
+    tone = "good" if state == "reporting" else "warn"
+    if feed.retired:
+        state, tone = "retired", "unknown"
     yield feed.name
-    yield tag("span", state, class_=f"state {'good' if state == 'reporting' else 'warn'}")
+    yield tag("span", state, class_=f"state {tone}")
     yield from (f"{amount:,}" for amount in (feed.rounds, feed.missed, feed.doubted))
     yield f"{feed.rows:,.1f}"
     yield percent(feed.weight)

@@ -38,6 +38,7 @@ def certainty(run: Run) -> Verdict:
 
 def trust(run: Run, feeds: Sequence[Feed], gaps: Sequence[tuple[int, int]]) -> Verdict:
     question = "Can the feeds be trusted?"
+    feeds = [feed for feed in feeds if not feed.retired] or feeds
     silent = [feed.name for feed in feeds if feed.silent]
     diverging = [feed.name for feed in feeds if feed.diverging]
     details = [

@@ -113,6 +113,16 @@ def test_a_split_venue_that_was_dealt_no_rows_is_not_silent(tmp_path):
     assert verdicts.trust(run, judge_feeds(run), []).answer == "Both venues agree"
 
 
+def test_a_retired_venue_is_not_in_doubt_and_the_change_is_listed(tmp_path):
+    records = [record(0, venues={"a": venue(0.5), "b": venue(0.5)}), record(1)]
+    change = {"round": records[1]["time"], "venue": "b", "setting": "status"}
+    save_run(tmp_path, records, changes=[change | {"old": "active", "new": "retired"}])
+    run = read_run(tmp_path)
+    assert [(feed.missed, feed.retired) for feed in judge_feeds(run)] == [(0, False), (0, True)]
+    assert verdicts.trust(run, judge_feeds(run), []).answer == "One venue, reporting"
+    assert "<td>2024-03-01 00:30</td><td>b</td>" in write_report(tmp_path).read_text("utf-8")
+
+
 def test_a_run_that_is_still_writing_is_reported_so_far(tmp_path):
     save_run(tmp_path, [record(0), record(1)])
     (tmp_path / "run.json").write_text('{"run": "going", "settings": {}}')
