@@ -35,8 +35,8 @@ class Watching:
         None,
         parse_address,
         "HOST:PORT",
-        "serve /metrics and /health here (default on loopback: 9464 for aggregate and live, "
-        "9465 for node, 9466 for produce)",
+        "serve /metrics, /health and the run's page here (default on loopback: 9464 for "
+        "aggregate and live, 9465 for node, 9466 for produce)",
     )
     log_format: str = option("text", choice("text", "json"), "text|json", "default text")
     log_level: str | None = option(
