@@ -39,7 +39,8 @@ class Calendar:
     shift: int = 0  # how far the clocks have changed
     breaks: list[int] = field(default_factory=list)  # when the latest gaps within a day ended
     counts: list[int] = field(default_factory=list)  # assets in each of the latest daily bars
-    thin: list[int] = field(default_factory=list)  # last week's days on which few traded
+    day: int | None = None  # the latest of those bars
+    rests: list[int] = field(default_factory=list)  # last week's days with assets closed
     weekend: int | None = None  # the latest such day that came a week after another
 
     @property
@@ -48,16 +49,20 @@ class Calendar:
         return self.habit >= _HABIT
 
     def days_off(self, times: Ints, counts: Ints) -> Flags:
-        """The daily bars on which most assets are closed, like shares beside a coin on Sunday."""
+        """The daily bars on which some assets are closed, like shares beside a coin on Sunday.
+
+        `counts` holds the assets that traded in each. No day is off until days of rest have come
+        a week apart.
+        """
         off = np.zeros(len(times), bool)
         for bar in counts.nonzero()[0].tolist():
             time, count = int(times[bar]), int(counts[bar])
-            if 2 * count < max(self.counts, default=0):
-                if time - _WEEK in self.thin:
-                    self.weekend = time
-                self.thin = [*(day for day in self.thin if day > time - _WEEK), time]
+            if self.day is not None and time - self.day > DAY:
+                self._rest(time - DAY)
+            if _partly_closed(count, self.counts):
+                self._rest(time)
                 off[bar] = self.weekend is not None and time - self.weekend <= _WEEK
-            self.counts = [*self.counts[-6:], count]
+            self.day, self.counts = time, [*self.counts[-6:], count]
         return off
 
     def follow(self, times: Ints, interval: int) -> tuple[Flags, Ints, Ints]:
@@ -95,6 +100,11 @@ class Calendar:
                 sessions[first:last] = abs(self.opened) if closes else -1 - abs(self.opened)
         return halts, slots, sessions
 
+    def _rest(self, day: int) -> None:
+        if day - _WEEK in self.rests:
+            self.weekend = day
+        self.rests = [*(rest for rest in self.rests if rest > day - _WEEK), day]
+
     def _resume(self, time: int) -> bool:
         """Note the end of a gap within a day. Whether two recent ones ended then, as lunch does."""
         time -= self.shift
@@ -115,6 +125,16 @@ class Calendar:
             elif abs(drift) > _LATE:
                 in_step = False
         self.habit = min(self.habit + 1, 4 * _HABIT) if in_step else max(self.habit - 1, 1)
+
+
+def _partly_closed(count: int, recent: list[int]) -> bool:
+    """Whether most assets are missing from a day, or a fifth of a list that is usually whole."""
+    most = max(recent, default=0)
+    whole = sum(earlier >= 0.95 * most for earlier in recent)
+    # On a thinly traded venue the counts take every value in between.
+    between = sum(0.8 * most < earlier < 0.95 * most for earlier in recent)
+    usually_whole = 2 * whole > len(recent) and not between
+    return 2 * count < most or (usually_whole and most - count >= max(most / 5, 2))
 
 
 def _drift(time: int, earlier: int) -> int:

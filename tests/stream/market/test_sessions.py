@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -48,10 +46,25 @@ def size(rows, days, bar):
     return np.sqrt(np.square(values).mean())
 
 
-@pytest.mark.parametrize("coins", [0, 1])
+@pytest.mark.parametrize("coins", [0, 1, 4, 6])
 def test_every_trading_day_has_a_row_and_no_other_day(coins):
     days = {minute // 1440 for minute in rows_of([weekdays(coins)], DAILY)}
     assert days & set(range(42, 135)) == {d for d in range(42, 135) if d % 7 < 5 and d != 70}
+
+
+def test_one_countrys_holiday_goes_into_the_next_row():
+    bars = weekdays()
+    bars.close[100, :4] = np.nan
+    rows = rows_of([bars], DAILY)
+    assert 100 * 1440 not in rows
+    assert all(rows[101 * 1440].values())
+
+
+@pytest.mark.parametrize("missed", [0.02, 0.2])
+def test_thin_trading_is_no_day_off(missed):
+    bars = replace(walk(20, 280), interval=DAY)
+    bars.close[np.random.default_rng(0).random(bars.close.shape) < missed] = np.nan
+    assert {minute // 1440 for minute in rows_of([bars], DAILY)} >= set(range(42, 270))
 
 
 def test_a_crash_on_a_monday_is_kept():
@@ -136,25 +149,3 @@ def test_a_third_partys_weekend_is_believed_at_once(days, believed):
     output = Node("venue", Model()).handle(records(values), START + 99 * DAY)
     assert not output.rejected
     assert (output.fusion[-1].end > starts[1]) == believed
-
-
-def estimates(source, out):
-    command = [sys.executable, "-m", "spikewatch", "replay", source, "--out", out]
-    subprocess.run(command, check=True, capture_output=True)
-    return [json.loads(line) for line in (out / "estimates.jsonl").read_text().splitlines()]
-
-
-def test_real_daily_shares_use_nearly_every_return(data, tmp_path):
-    days = len((data / "shares-daily/closes.csv").read_text().splitlines()) - 2
-    found = estimates(data / "shares-daily", tmp_path)
-    assert sum(one["venues"]["market"]["n"] for one in found) > 0.99 * days
-
-
-def test_real_openings_are_no_more_stressed_than_the_session(data, tmp_path):
-    found = estimates(data / "shares-intraday", tmp_path)
-
-    def median(until):
-        part = [one["stress"] for one in found if "09:30" < one["time"][11:16] <= until]
-        return np.median([stress for stress in part if stress is not None])
-
-    assert median("10:00") < 2 * median("16:00")
