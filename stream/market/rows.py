@@ -260,16 +260,20 @@ class RowMaker:
             market = raw.sum(axis=2)[kept] / len(columns)
             if self._rules.bounded:
                 free = values / divisor[first:last].take(columns, axis=2)
-                values = self._bound(symbols, times[first:last] + bars.interval, raw, free)
+                values = self._screen(symbols, times[first:last] + bars.interval, raw, free)
                 raw = raw * np.divide(values, free, out=np.ones(raw.shape), where=values != free)
             table = times[first:last][kept], market, values[kept], raw[kept]
             results.append(Rows(symbols, start, end, *table))
         return results
 
-    def _bound(self, symbols: tuple[str, ...], closes: Ints, raw: Floats, values: Floats) -> Floats:
-        limit = outliers.bounds(values)
-        for number, bar, asset in outliers.named(values, limit):
+    def _screen(
+        self, symbols: tuple[str, ...], closes: Ints, raw: Floats, values: Floats
+    ) -> Floats:
+        screened, excess = outliers.screen(values)
+        # A lone jump is common in a price, but it is what a sensor is watched for.
+        above = 1.0 if self._is_levels else outliers.NEWSWORTHY
+        for number, bar, asset in outliers.named(excess, above):
             move = float(raw[number, bar, asset])  # a level's is in deviations
             move = round(move if self._is_levels else math.expm1(min(move, 100)), 6)
             self._outliers.append((int(closes[number, bar]), symbols[asset], move))
-        return values.clip(-limit, limit)
+        return screened

@@ -17,7 +17,7 @@ class RowRules:
     half_life: int = 7 * DAY
     silence: int = 60
     bounded: bool = False
-    """Whether to bound a return that is one asset's alone, and shrink a shared catch-up."""
+    """Whether to screen out a return that is one asset's alone, and shrink a shared catch-up."""
     values: str = "prices"
 
     def warmup_for(self, interval: int) -> int:

@@ -1,4 +1,4 @@
-"""One asset alone: bounding a return that no other asset shares. See docs/outliers.md."""
+"""One asset alone: screening out a return that no other asset shares. See docs/outliers.md."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,17 +7,17 @@ import numpy as np
 
 from stream.arrays import Floats
 
-_ALWAYS_BELIEVED = 12.0
-"""A scaled return up to this is never bounded."""
-_BEYOND_OTHERS = 4.0
+_ALWAYS_BELIEVED = 8.0
+"""A scaled return up to this is never replaced."""
+_BEYOND_OTHERS = 3.0
 _LOUDEST_ASSET = 20.0
-_NEWSWORTHY = 2.0
+NEWSWORTHY = 2.0
 """How many times its bound a return must be to be named."""
 
 
 @dataclass(frozen=True, slots=True)
 class Outlier:
-    """A return that was bounded, in the bar that closed at `time`. A private one has no symbol."""
+    """A return that was replaced, in the bar that closed at `time`. A private one has no symbol."""
 
     venue: str
     time: int
@@ -25,18 +25,25 @@ class Outlier:
     move: float
 
 
-def bounds(values: Floats) -> Floats:
-    """The most that one asset's scaled return may be, for each row of `values`.
+def screen(values: Floats) -> tuple[Floats, Floats]:
+    """Rows of scaled returns with the wild ones replaced by their row's median, and the excess.
 
-    It grows with the row's second largest, or on a long list its third, so that a move which
-    assets share is never bounded.
+    A return's own part is its distance from the span between 0 and that median. Its excess is that
+    over a bound, which grows with the row's second largest distance from the median, or on a long
+    list its third, so that a move which assets share is never touched.
     """
-    assets = values.shape[-1]
-    if assets < 3:
-        return np.full((*values.shape[:-1], 1), np.inf)
+    assets, excess = values.shape[-1], np.zeros(values.shape)
+    loud = (abs(values) > _ALWAYS_BELIEVED).any(axis=-1)
+    if assets < 3 or not loud.any():
+        return values, excess
+    rows, screened = values[loud], values.copy()
+    market = np.median(rows, axis=1, keepdims=True)
+    own = abs(rows - rows.clip(np.minimum(market, 0), np.maximum(market, 0)))
     rank = assets - (2 if assets < 20 else 3)
-    others = np.partition(abs(values), rank, axis=-1)[..., rank, None]
-    return np.asarray(np.maximum(_ALWAYS_BELIEVED, _BEYOND_OTHERS * others))
+    others = np.partition(abs(rows - market), rank, axis=1)[:, rank, None]
+    excess[loud] = own / np.maximum(_ALWAYS_BELIEVED, _BEYOND_OTHERS * others)
+    screened[loud] = np.where(excess[loud] > 1, market, rows)
+    return screened, excess
 
 
 def most_squares(squares: Floats) -> float:
@@ -48,11 +55,10 @@ def most_squares(squares: Floats) -> float:
     return _LOUDEST_ASSET**2 * float(moved[-3]) if len(moved) >= 5 else np.inf
 
 
-def named(values: Floats, limit: Floats) -> Iterator[tuple[int, int, int]]:
-    """The round, bar and asset of the first outlier in each round that is worth naming."""
-    excess = abs(values) / limit
-    rounds = np.flatnonzero((excess > _NEWSWORTHY).any(axis=(1, 2)))
+def named(excess: Floats, above: float) -> Iterator[tuple[int, int, int]]:
+    """The round, bar and asset of the first outlier in each round whose excess is `above`."""
+    rounds = np.flatnonzero((excess > above).any(axis=(1, 2)))
     for number in rounds.tolist():
         # The first, because a bad tick is followed by its own undoing.
-        bar, asset = np.argwhere(excess[number] > _NEWSWORTHY)[0].tolist()
+        bar, asset = np.argwhere(excess[number] > above)[0].tolist()
         yield number, bar, asset

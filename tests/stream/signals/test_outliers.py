@@ -1,4 +1,4 @@
-"""One wild asset is bounded and named; a move that assets share is left alone."""
+"""One wild asset is replaced and named; a move that assets share is left alone."""
 
 import numpy as np
 import pytest
@@ -23,10 +23,10 @@ def made(batches, method="robust"):
 
 
 @pytest.mark.parametrize("factor", [1e-3, 0.5, 1.2, 2, 1e3])
-def test_a_bad_tick_is_bounded_and_named_however_it_is_batched(factor):
+def test_a_bad_tick_is_replaced_and_named_however_it_is_batched(factor):
     bars = ticked(CALM, 2000, factor)
     values, (outlier,) = made([bars])
-    assert abs(values).max() == 12
+    assert abs(values).max() < 5
     assert (outlier.symbol, outlier.time) == ("A0004", START + 2001 * MINUTE)
     assert outlier.move == pytest.approx(factor - 1, rel=0.05)
     again, named = made(pieces(bars, [7, 2000, 2001]))
@@ -41,11 +41,19 @@ def test_the_papers_method_bounds_nothing():
 
 
 @pytest.mark.parametrize("assets", [slice(None), slice(3)])
-def test_a_move_that_assets_share_is_never_bounded(assets):
+def test_a_move_that_assets_share_is_never_touched(assets):
     crashed = [shocked(CALM, 2000, 0.7, assets)]
     values, named = made(crashed)
     assert np.array_equal(values, made(crashed, "paper")[0])
     assert named == []
+
+
+def test_a_bad_tick_in_a_crash_takes_the_crashs_move_and_an_asset_that_holds_keeps_its_own():
+    crashed = shocked(walk(24, 3000), 2000, 0.9, slice(1, None))
+    values, named = made([ticked(crashed, 2000, 1.2)])
+    assert values[2000 - 1440] == pytest.approx(made([crashed])[0][2000 - 1440], rel=0.1)
+    assert abs(values[2000 - 1440, 0]) < 5
+    assert [outlier.symbol for outlier in named] == ["A0004"]
 
 
 def test_a_bad_tick_in_warm_up_does_not_mute_the_asset():
