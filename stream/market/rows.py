@@ -208,16 +208,15 @@ class RowMaker:
         if not bars.symbols:
             return [Rows.idle(bars.start, boundary)]
         whole = bars.between(bars.start, boundary)
-        times = np.arange(whole.start, whole.end, whole.interval)
-        times = times.reshape(-1, self._rules.round // whole.interval)
+        opens = np.arange(whole.start, whole.end, whole.interval)
+        times = opens.reshape(-1, self._rules.round // whole.interval)
         if self._is_levels:
             readings = whole.close.reshape(*times.shape, -1)
             scores, present = self._levels.standardise(readings, times, self._rules, whole.interval)
             seen, ones = ~np.isnan(readings), np.ones(readings.shape)
             return self._scale(whole, times, scores, seen, ones, ones[:, 0], present)
         if whole.interval == DAY:
-            days = np.arange(whole.start, whole.end, DAY)
-            off = self._calendar.days_off(days, np.isfinite(whole.close).sum(axis=1))
+            off = self._calendar.days_off(opens, np.isfinite(whole.close).sum(axis=1))
             whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
         returns = self._prices.returns(whole, self._rules, self._calendar, self.notes)
         scale, present = self._scales.deviations(returns, times, self._rules, whole.interval)
