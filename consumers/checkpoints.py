@@ -11,6 +11,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from consumers.migration import LAYOUT, upgraded
 from stream.arrays import State
 from stream.broker import Broker, Outgoing, scan
 from stream.runtime.errors import BrokerError, MessageError
@@ -36,7 +37,7 @@ class Checkpoints:
     def messages(self, state: State) -> list[Outgoing]:
         """The chunks of the next checkpoint, for the caller to publish."""
         self._slot = (self._slot + 1) % _SLOTS
-        raw = pack(state)
+        raw = pack(state | {"layout": LAYOUT})
         starts = range(0, len(raw), _CHUNK_BYTES)
         header = {
             "version": VERSION,
@@ -76,7 +77,7 @@ class Checkpoints:
                 log.info("%s: passing over a torn checkpoint", self._topic)
             elif _progress(state := unpack(raw)) >= (_progress(best) if best else (0, 0)):
                 best, self._slot = state, slot
-        return best
+        return best and upgraded(best)
 
 
 def describe_loss(topic: str, offset: int, held: range) -> str | None:

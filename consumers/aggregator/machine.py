@@ -132,7 +132,7 @@ class Aggregator:
             "pending": self.rounds.earliest_pending(self.seen),
             "totals": dict(self.totals),
             "rounds": self.rounds.snapshot(),
-            "fusion": self._fusion.snapshot(),
+            "fusion": save(self._fusion),
             "signals": self._signals.snapshot(),
             "market": save(self._market),
             "selloffs": self.selloffs.snapshot(),
@@ -142,7 +142,7 @@ class Aggregator:
         """The caller must then read from `state["offset"]` to `seen` before closing a round."""
         self.seen, self.totals = state["seen"], Counter(dict.fromkeys(TOTALS, 0) | state["totals"])
         self.rounds.restore(state["rounds"], now)
-        self._fusion.restore(state["fusion"])
+        load(self._fusion, state["fusion"])
         self._signals.restore(state["signals"])
         load(self._market, state.get("market", {}))
         if "selloffs" in state:

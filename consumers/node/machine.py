@@ -94,7 +94,7 @@ class Node:
             "selloffs": self._detector.snapshot(),
             "batch": batch and save(batch),
             "symbols": self._symbols,
-            "tracker": self._tracker and self._tracker.snapshot(),
+            "tracker": self._tracker and save(self._tracker),
             "signals": save(self._signals),
         }
 
@@ -116,7 +116,7 @@ class Node:
             self._batch = Rows(tuple(symbols), start, end, times, market, values)
         load(self._signals, state.get("signals", {}))
         if state["tracker"]:
-            self._track(tuple(state["symbols"])).restore(state["tracker"])
+            load(self._track(tuple(state["symbols"])), state["tracker"])
 
     def _handle(self, record: Record, now: int) -> None:
         message = decode_for_node(record.value, self._model.values, self._note_blanked)

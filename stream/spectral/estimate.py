@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from stream.arrays import Flags, Floats
 
@@ -10,8 +10,7 @@ Z95 = 1.959963984540054
 """Standard deviations to each side of a 95% interval."""
 
 
-@dataclass(frozen=True, slots=True)
-class VenueShare:
+class VenueShare(NamedTuple):
     """One venue's part in a round: its rows, its own k spikes, and the weight that each got."""
 
     n: int
@@ -50,7 +49,7 @@ class Estimate:
             "absorption_ratio": self.absorption_ratio,
             "assets": self.assets,
             "venues": {
-                name: {"n": share.n, "spikes": list(share.spikes), "weights": list(share.weights)}
-                for name, share in self.venues.items()
+                name: {"n": n, "spikes": list(spikes), "weights": list(weights)}
+                for name, (n, spikes, weights) in self.venues.items()
             },
         }

@@ -1,7 +1,6 @@
 """What a node tells the aggregator about one round: O(k) numbers, whatever p is."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from stream.runtime.limits import MAX_ASSETS
 
@@ -14,28 +13,53 @@ LEAST_SYNCHRONY = 0.05
 _MOST_ROWS = 10**9
 
 
-@dataclass(frozen=True, slots=True)
-class Evidence:
-    """What the robust method sends as well.
+class Evidence(NamedTuple):
+    """What the robust method sends as well. Each tuple has a number for each direction.
 
-    Where there are k + 1 values, the last is for the noise. A dispersion is the variance of one
-    row's contribution over the square of its mean: 2 along a direction of Gaussian rows.
+    A dispersion is the variance of one row's contribution over the square of its mean: 2 along a
+    direction of Gaussian rows.
     """
 
-    levels: tuple[float, ...]
-    """k corrected eigenvalues. Less the noise, they are spikes that are not cut off at 0."""
+    eigenvalues: tuple[float, ...]
+    """Corrected. Less the noise, they are spikes that are not cut off at 0."""
     dispersion: tuple[float, ...]
-    """k + 1 dispersions, smoothed over the rounds before this one."""
+    """Smoothed over the rounds before this one."""
+    noise_dispersion: float
     batch_dispersion: tuple[float, ...]
-    """k + 1 dispersions of this round alone. Near n, one row made the round."""
+    """Of this round alone. Near n, one row made the round."""
+    noise_batch_dispersion: float
     contrast: tuple[float, ...]
-    """k variances over the noise, uncorrected and free of volatility: 1 if there is no spike."""
-    hidden: tuple[float, ...]
-    """For each direction, the spike that could be there unseen, over the noise."""
+    """The variance over the noise, uncorrected and free of volatility: 1 if there is no spike."""
+    undetected: tuple[float, ...]
+    """The spike that could be there without standing out, over the noise."""
+
+    def as_json(self) -> dict[str, list[float]]:
+        return {
+            "levels": list(self.eigenvalues),
+            "dispersion": [*self.dispersion, self.noise_dispersion],
+            "batch_dispersion": [*self.batch_dispersion, self.noise_batch_dispersion],
+            "contrast": list(self.contrast),
+            "hidden": list(self.undetected),
+        }
+
+    @classmethod
+    def from_json(cls, raw: object, k: int) -> Self:
+        if not isinstance(raw, dict):
+            raise ValueError("evidence must be an object")
+        usual = _numbers(raw, "dispersion", k + 1, 0.0, MOST_DISPERSION)
+        batch = _numbers(raw, "batch_dispersion", k + 1, 0.0, MOST_DISPERSION)
+        return cls(
+            _numbers(raw, "levels", k, SMALLEST, LARGEST),
+            usual[:k],
+            usual[k],
+            batch[:k],
+            batch[k],
+            _numbers(raw, "contrast", k, 0.0, MOST_DISPERSION),
+            _numbers(raw, "hidden", k, 0.0, MOST_DISPERSION),
+        )
 
 
-@dataclass(frozen=True, slots=True)
-class LocalEstimate:
+class LocalEstimate(NamedTuple):
     """One venue's debiased spikes, from `n` rows of `assets` returns."""
 
     n: int
@@ -56,8 +80,8 @@ class LocalEstimate:
             "noise": self.noise,
             "aspect_ratio": self.aspect_ratio,
         }
-        if evidence := self.evidence:
-            plain["evidence"] = {name: list(getattr(evidence, name)) for name in _EVIDENCE}
+        if self.evidence:
+            plain["evidence"] = self.evidence.as_json()
         if self.synchrony < 1:
             plain["synchrony"] = self.synchrony
         return plain
@@ -70,10 +94,10 @@ class LocalEstimate:
         return cls(
             _whole(raw, "n", 1, _MOST_ROWS),
             _whole(raw, "assets", k + 1, MAX_ASSETS),
-            _numbers(raw.get("spikes"), "spikes", k, SMALLEST, LARGEST),
+            _numbers(raw, "spikes", k, SMALLEST, LARGEST),
             _number(raw.get("noise"), "noise", SMALLEST, LARGEST),
             _number(raw.get("aspect_ratio"), "aspect_ratio", 0.0, MAX_ASSETS),
-            _evidence(raw["evidence"], k) if "evidence" in raw else None,
+            Evidence.from_json(raw["evidence"], k) if "evidence" in raw else None,
             max(_number(raw.get("synchrony", 1.0), "synchrony", 0.0, 1.0), LEAST_SYNCHRONY),
         )
 
@@ -83,27 +107,6 @@ def bounded(variance: float) -> float:
     return 0.0 if variance < SMALLEST else variance if variance < LARGEST else LARGEST
 
 
-# Each field's length beyond k, its least value other than 0, and its greatest.
-_EVIDENCE = {
-    "levels": (0, SMALLEST, LARGEST),
-    "dispersion": (1, 0.0, MOST_DISPERSION),
-    "batch_dispersion": (1, 0.0, MOST_DISPERSION),
-    "contrast": (0, 0.0, MOST_DISPERSION),
-    "hidden": (0, 0.0, MOST_DISPERSION),
-}
-
-
-def _evidence(raw: object, k: int) -> Evidence:
-    if not isinstance(raw, dict):
-        raise ValueError("evidence must be an object")
-    return Evidence(
-        *[
-            _numbers(raw.get(name), name, k + extra, least, most)
-            for name, (extra, least, most) in _EVIDENCE.items()
-        ]
-    )
-
-
 def _whole(raw: dict[Any, Any], name: str, least: int, most: int) -> int:
     value = raw.get(name)
     if type(value) is not int or not least <= value <= most:
@@ -111,13 +114,16 @@ def _whole(raw: dict[Any, Any], name: str, least: int, most: int) -> int:
     return value
 
 
-def _numbers(raw: object, name: str, count: int, least: float, most: float) -> tuple[float, ...]:
-    if not isinstance(raw, list) or len(raw) != count:
+def _numbers(
+    raw: dict[Any, Any], name: str, count: int, least: float, most: float
+) -> tuple[float, ...]:
+    values = raw.get(name)
+    if type(values) is not list or len(values) != count:
         raise ValueError(f"{name} must be a list of {count} numbers; is k the same everywhere?")
-    for value in raw:
+    for value in values:
         if type(value) is not float or not least <= value <= most:
-            return tuple([_number(value, name, least, most) for value in raw])
-    return tuple(raw)
+            return tuple([_number(value, name, least, most) for value in values])
+    return tuple(values)
 
 
 def _number(value: object, name: str, least: float, most: float) -> float:

@@ -1,9 +1,9 @@
-"""What a method consists of, and how to make one by name."""
+"""What a method consists of, and how to make one by name. `stream.state` saves either half."""
 
 from collections.abc import Mapping
 from typing import Protocol
 
-from stream.arrays import Floats, Ints, State
+from stream.arrays import Floats, Ints
 from stream.runtime.errors import SettingsError
 from stream.spectral.estimate import Estimate
 from stream.spectral.local import LocalEstimate
@@ -32,20 +32,12 @@ class Tracker(Protocol):
     def reindex(self, source: Ints) -> None:
         """Change the assets: new column j was old column `source[j]`, or -1 for a newcomer."""
 
-    def snapshot(self) -> State: ...
-
-    def restore(self, state: State) -> None: ...
-
 
 class Fusion(Protocol):
     """The aggregator's estimator."""
 
     def update(self, reports: Mapping[str, LocalEstimate], *, independent: bool) -> Estimate | None:
         """Fuse one round. `independent` says that the venues hold disjoint rows."""
-
-    def snapshot(self) -> State: ...
-
-    def restore(self, state: State) -> None: ...
 
 
 def make_tracker(

@@ -1,10 +1,12 @@
 """A node's memory: a running covariance S, its top k directions U, and the rows behind them."""
 
-from math import sqrt
+from math import isqrt, sqrt
+from typing import Annotated
 
 import numpy as np
 
-from stream.arrays import Floats, Ints, State
+from stream.arrays import Floats, Ints
+from stream.state import SavedAs
 
 _IN_PLACE_FROM = 256
 """From this many assets, working on one triangle of S in place repays importing SciPy."""
@@ -16,8 +18,28 @@ _RESOLUTION = 1e-8
 """A power of S may shrink one direction this much against another before rounding swamps it."""
 
 
+def _to_triangle(matrix: Floats) -> Floats:
+    return matrix[_upper(len(matrix))]
+
+
+def _from_triangle(triangle: Floats) -> Floats:
+    p = isqrt(2 * len(triangle))
+    matrix = np.zeros((p, p))
+    matrix[_upper(p)] = triangle
+    return _mirror(matrix)
+
+
 class Subspace:
     """Exponentially weighted second moments, followed by orthogonal iteration."""
+
+    directions: Floats
+    """Uᵀ, k × p."""
+    weight_squares: float
+    """The sum of the rows' squared weights: one over their effective number."""
+    _matrix: Annotated[Floats, SavedAs(_to_triangle, _from_triangle)]
+    """For large p, only the upper triangle is kept up to date."""
+    _scale: float
+    """S is this times the matrix, so that forgetting costs no pass over it."""
 
     def __init__(self, k: int, p: int, seed: int) -> None:
         self._k, self._seed = k, seed
@@ -26,11 +48,7 @@ class Subspace:
     def _start(self, p: int) -> None:
         draws = np.random.default_rng(self._seed).standard_normal((self._k, p))
         self.directions = _orthonormal(draws)
-        """Uᵀ, k × p."""
         self.weight_squares = 0.0
-        """The sum of the rows' squared weights: one over their effective number."""
-        # S is `_scale * _matrix`, so that forgetting costs no pass over the matrix. For large p
-        # only the upper triangle is kept up to date.
         self._matrix = np.zeros((p, p))
         self._scale = 1.0
 
@@ -148,22 +166,6 @@ class Subspace:
         loadings = self.directions[:, kept]
         self.directions = _orthonormal(np.c_[loadings, loadings.mean(axis=1)][:, place])
         return len(kept) / len(source)
-
-    def snapshot(self) -> State:
-        return {
-            "triangle": self._matrix[_upper(self.assets)],
-            "scale": self._scale,
-            "directions": self.directions.copy(),
-            "weight_squares": self.weight_squares,
-        }
-
-    def restore(self, state: State) -> None:
-        self.directions = np.array(state["directions"], dtype=np.float64, order="C")
-        p = self.directions.shape[1]
-        matrix = np.zeros((p, p))
-        matrix[_upper(p)] = state["triangle"]
-        self._matrix = _mirror(matrix)
-        self._scale, self.weight_squares = state["scale"], state["weight_squares"]
 
 
 def _upper(p: int) -> np.typing.NDArray[np.bool_]:

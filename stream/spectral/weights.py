@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from math import exp, sqrt
 from operator import mul
+from typing import NamedTuple
 
-from stream.spectral.roster import Roster
+from stream.runtime.limits import MAX_VENUES
 
 WEIGHTINGS = ("adaptive", "uniform", "inverse-variance")
 
@@ -15,33 +16,41 @@ _METRIC_STEP = 0.08
 _CLIP = (0.1, 10.0)
 
 
-class Fluctuations(Roster):
-    """The metric V of each venue and spike, followed by the venue's last spikes."""
+class _Venue(NamedTuple):
+    metric: list[float]
+    """V, for each spike."""
+    spikes: list[float]
+
+
+class Fluctuations:
+    """How much each venue's reports have varied. Past the limit, the oldest is forgotten."""
+
+    _venues: dict[str, _Venue]
 
     def __init__(self, k: int, mixing: float = MIXING) -> None:
-        super().__init__()
-        self._k, self._mixing = k, mixing
+        self._k, self._mixing, self._venues = k, mixing, {}
 
     def scores(
         self, names: Sequence[str], spikes: Sequence[Sequence[float]], fused: Sequence[float]
     ) -> list[list[float]]:
         """For each spike, the soft-max terms of last round's V. Then V takes in this round."""
         k, mixing, (low, high) = self._k, self._mixing, _CLIP
-        entries = [self.get(name) for name in names]
-        known = [entry for entry in entries if entry]
-        means = [sum([entry[j] for entry in known]) / max(len(known), 1) for j in range(k)]
+        known = [self._venues[name].metric for name in names if name in self._venues]
+        means = [sum([metric[j] for metric in known]) / max(len(known), 1) for j in range(k)]
         scores: list[list[float]] = [[] for _ in range(k)]
-        for name, entry, now in zip(names, entries, spikes, strict=True):
+        for name, now in zip(names, spikes, strict=True):
             # A newcomer is taken to be average, which needs no constant in the data's units.
-            before = entry or [*means, *now]
+            last = self._venues.pop(name, None) or _Venue(means, list(now))
             metric = []
             for j, mean in enumerate(means):
-                relative = min(max(before[j] / mean, low), high) if mean > 0 else 1.0
+                relative = min(max(last.metric[j] / mean, low), high) if mean > 0 else 1.0
                 scores[j].append(exp(-relative))
-                change = (1 - mixing) * (now[j] - before[k + j]) ** 2
+                change = (1 - mixing) * (now[j] - last.spikes[j]) ** 2
                 distance = mixing * (now[j] - fused[j]) ** 2
-                metric.append(before[j] + _METRIC_STEP * (change + distance - before[j]))
-            self.put(name, [*metric, *now])
+                metric.append(last.metric[j] + _METRIC_STEP * (change + distance - last.metric[j]))
+            self._venues[name] = _Venue(metric, list(now))
+        while len(self._venues) > MAX_VENUES:
+            del self._venues[next(iter(self._venues))]
         return scores
 
 

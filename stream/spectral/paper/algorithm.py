@@ -11,7 +11,7 @@ from math import sqrt
 
 import numpy as np
 
-from stream.arrays import Floats, Ints, State
+from stream.arrays import Floats, Ints
 from stream.spectral.estimate import Z95, Estimate, VenueShare
 from stream.spectral.local import SMALLEST, LocalEstimate, bounded
 from stream.spectral.maps import absorption_ratio, debias, debiased_variance
@@ -36,6 +36,9 @@ BETA = Schedule(0.5, 0.125)
 
 class PaperTracker:
     """The node's half of Algorithm 1."""
+
+    _subspace: Subspace
+    _batches: int
 
     def __init__(self, k: int, p: int, alpha: Schedule, seed: int) -> None:
         self._alpha = alpha
@@ -84,16 +87,15 @@ class PaperTracker:
         if not self._subspace.reindex(source):
             self._batches = 0
 
-    def snapshot(self) -> State:
-        return {"subspace": self._subspace.snapshot(), "batches": self._batches}
-
-    def restore(self, state: State) -> None:
-        self._subspace.restore(state["subspace"])
-        self._batches = state["batches"]
-
 
 class PaperFusion:
     """The server's half of Algorithm 1, with the variance recursion that gives its interval."""
+
+    _fluctuations: Fluctuations
+    _rounds: int
+    _spikes: list[float]
+    _variances: list[float]
+    _noise: float
 
     def __init__(
         self, k: int, weighting: str, beta: Schedule = BETA, mixing: float = MIXING
@@ -151,20 +153,6 @@ class PaperFusion:
             [1 / max(variance, SMALLEST**2) for variance in _variances(spike, local)]
             for spike in self._spikes
         ]
-
-    def snapshot(self) -> State:
-        return {
-            "fluctuations": self._fluctuations.snapshot(),
-            "rounds": self._rounds,
-            "spikes": list(self._spikes),
-            "variances": list(self._variances),
-            "noise": self._noise,
-        }
-
-    def restore(self, state: State) -> None:
-        self._fluctuations.restore(state["fluctuations"])
-        self._rounds, self._noise = state["rounds"], state["noise"]
-        self._spikes, self._variances = list(state["spikes"]), list(state["variances"])
 
 
 def _variances(spike: float, local: list[LocalEstimate]) -> list[float]:

@@ -5,65 +5,76 @@ subspace, with each row's volatility divided out. It is 1 where there is no spik
 """
 
 from math import sqrt
+from typing import NamedTuple
 
+import numpy as np
+
+from stream.arrays import Floats
 from stream.spectral.local import MOST_DISPERSION, SMALLEST
 from stream.spectral.maps import debias
+from stream.spectral.robust.spectrum import Spectrum
 
-_UNSEEN, _SEEN = 2.0, 4.0
+_FIRST_Z, _FULL_Z = 2.0, 4.0
 """Between these z-scores of a direction's contrast, its correction is phased in. Applied to a
 direction of pure noise, it would invent a spike of σ²√c."""
 
-
-def contrasts(variances: list[float], ceiling: float = 1.0) -> list[float]:
-    """Each of k variances over `ceiling` times the last, which is the one off the subspace."""
-    off = max(variances[-1] * ceiling, SMALLEST)
-    most = MOST_DISPERSION * off
-    return [variance / off if variance < most else MOST_DISPERSION for variance in variances[:-1]]
+_SLOWEST_RATE = 0.7
 
 
-def corrections(
-    variances: list[float],
+class Correction(NamedTuple):
+    factor: Floats
+    """From each direction's Rayleigh statistic to its eigenvalue."""
+    undetected: Floats
+    """What the factor leaves out while it is not phased in, over the noise."""
+
+
+def contrasts(variances: Spectrum, noise_ceiling: float = 1.0) -> Floats:
+    noise = max(variances.noise * noise_ceiling, SMALLEST)
+    return np.minimum(variances.spikes / noise, MOST_DISPERSION)
+
+
+def correction(
+    variances: Spectrum,
     weight_squares: float,
     aspect_ratio: float,
     p: int,
     step: float = 1.0,
     power: int = 1,
-) -> tuple[list[float], list[float]]:
-    """Each direction's factor from Rayleigh statistic to eigenvalue, and what it holds back.
+) -> Correction:
+    """`weight_squares` is one over the effective number of rows behind `variances`.
 
-    `weight_squares` is one over the effective number of rows behind `variances`. Each step of
-    orthogonal iteration applies that `power` of S, once a share `step` of S is new.
+    Each step of orthogonal iteration applies that `power` of S, once a share `step` of S is new.
     """
-    ratios = contrasts(variances)
-    k = len(ratios)
-    deviation = sqrt(2 * weight_squares * (1 + 1 / (p - k)))
-    mixing = aspect_ratio / p
-    # The directions also mix with each other, which draws their variances together.
-    drawn = [0.0] * k
-    for i, first in enumerate(ratios):
-        for j, second in enumerate(ratios[:i]):
-            if gap := first - second:
-                rate = second / first if gap > 0 else first / second
-                coupling = mixing * first * second * _averaging(rate**power, step)
-                pull = coupling * gap / (gap * gap + coupling + SMALLEST)
-                drawn[i] += pull
-                drawn[j] -= pull
-    gains, hidden = [], []
-    for contrast, pull in zip(ratios, drawn, strict=True):
-        seen = min(max(((contrast - 1) / deviation - _UNSEEN) / (_SEEN - _UNSEEN), 0.0), 1.0)
-        level = max(contrast, 1.0)
-        spike = debias(level, mixing * (p - k) * _averaging(level**-power, step), 1.0)
-        missed = spike + 1 - level + pull
-        gains.append(max(1 + seen * missed / level, 0.5))
-        hidden.append((1 - seen) * max(missed, 0.0))
-    return gains, hidden
+    contrast = contrasts(variances)
+    k, rayleigh = len(contrast), np.maximum(contrast, 1.0)
+    aspect_ratios = aspect_ratio * (p - k) / p * _error_share(rayleigh**-power, step)
+    pairs = zip(rayleigh.tolist(), aspect_ratios.tolist(), strict=True)
+    eigenvalue = np.array([debias(r, c, noise=1.0) + 1 for r, c in pairs])
+    bias = eigenvalue - rayleigh + _mixing_bias(contrast, aspect_ratio / p, step, power)
+
+    z = (contrast - 1) / sqrt(2 * weight_squares * (1 + 1 / (p - k)))
+    phase = np.minimum(np.maximum((z - _FIRST_Z) / (_FULL_Z - _FIRST_Z), 0.0), 1.0)
+    return Correction(
+        factor=np.maximum(1 + phase * bias / rayleigh, 0.5),
+        undetected=(1 - phase) * np.maximum(bias, 0.0),
+    )
 
 
-def _averaging(rate: float, step: float) -> float:
+def _mixing_bias(contrast: Floats, weight_squares: float, step: float, power: int) -> Floats:
+    """The directions also mix with each other, which draws their variances together."""
+    own, other = contrast[:, None], contrast
+    rate = np.minimum(own, other) / (np.maximum(own, other) + SMALLEST)
+    coupling = weight_squares * own * other * _error_share(rate**power, step)
+    gap = own - other
+    bias: Floats = (coupling * gap / (gap * gap + coupling + SMALLEST)).sum(axis=1)
+    return bias
+
+
+def _error_share(rate: Floats, step: float) -> Floats:
     """The error variance of iterated directions, over that of S's own eigenvectors.
 
     Their error is an AR(1) filter, at the `rate` of convergence, of the eigenvectors' AR(1) error.
     """
-    rate = min(rate, 0.7)
+    rate = np.minimum(rate, _SLOWEST_RATE)
     both = rate * (1 - step)
     return (1 - rate) * (1 + both) / ((1 + rate) * (1 - both))

@@ -1,8 +1,10 @@
 """How much one row's contribution varies, learnt from the rows rather than assumed Gaussian."""
 
-from operator import add
+from typing import NamedTuple, Self
 
-from stream.arrays import State
+import numpy as np
+
+from stream.arrays import Floats
 
 _BLOCK = 200
 """Rows are pooled until there are this many, and each block is judged against its own mean. So
@@ -10,54 +12,45 @@ rounds of one bar work, the level drops out, and one crash cannot dominate for l
 
 _MEMORY = 4000
 _PRIOR_ROWS = 50
+_TINY = 1e-300
+
+
+class Moments(NamedTuple):
+    """Σx and Σx² of each of several positive series, over n rows."""
+
+    n: int
+    sums: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, series: Floats) -> Self:
+        return cls(series.shape[1], series.sum(axis=1), np.vecdot(series, series))
+
+    def plus(self, other: Self) -> Self:
+        return type(self)(self.n + other.n, self.sums + other.sums, self.squares + other.squares)
+
+    def dispersion(self) -> Floats:
+        """The sample variance over the squared mean: from 0, to n if one row is all of it."""
+        n, sums = self.n, self.sums + _TINY
+        if n == 1:
+            return np.ones_like(sums)
+        return np.maximum(n * self.squares / sums / sums - 1, 0.0) * (n / (n - 1))
 
 
 class Dispersion:
-    """The variance over the squared mean of several positive series, smoothed over rounds."""
+    """Each series' dispersion, smoothed over blocks of rows."""
 
-    def __init__(self, prior: list[float]) -> None:
-        self.values = prior
-        self._rows = _PRIOR_ROWS
-        self._pending = 0
-        self._sums = [0.0] * len(prior)
-        self._squares = [0.0] * len(prior)
+    values: Floats
+    _rows: int
+    _block: Moments | None
 
-    def update(self, n: int, sums: list[float], squares: list[float]) -> None:
-        self._pending += n
-        self._sums = list(map(add, self._sums, sums))
-        self._squares = list(map(add, self._squares, squares))
-        if self._pending < min(self._rows, _BLOCK):
-            return
-        step = self._pending / (self._pending + self._rows)
-        block = dispersions(self._pending, self._sums, self._squares)
-        self.values = [
-            old + step * (new - old) for old, new in zip(self.values, block, strict=True)
-        ]
-        self._rows = min(self._rows + self._pending, max(_MEMORY, 4 * self._pending))
-        self._pending = 0
-        self._sums, self._squares = [0.0] * len(sums), [0.0] * len(sums)
+    def __init__(self, prior: Floats) -> None:
+        self.values, self._rows, self._block = prior, _PRIOR_ROWS, None
 
-    def snapshot(self) -> State:
-        return {
-            "values": list(self.values),
-            "rows": self._rows,
-            "pending": self._pending,
-            "sums": list(self._sums),
-            "squares": list(self._squares),
-        }
-
-    def restore(self, state: State) -> None:
-        self.values, self._rows = list(state["values"]), state["rows"]
-        self._pending = state["pending"]
-        self._sums, self._squares = list(state["sums"]), list(state["squares"])
-
-
-def dispersions(n: int, sums: list[float], squares: list[float]) -> list[float]:
-    """Each series' sample variance over its squared mean: from 0, to n if one row is all of it."""
-    if n == 1:
-        return [1.0] * len(sums)
-    found = []
-    for j, total in enumerate(sums):
-        excess = n * squares[j] / total / total - 1 if total > 0 else 0.0
-        found.append(excess * n / (n - 1) if excess > 0 else 0.0)
-    return found
+    def update(self, batch: Moments) -> None:
+        self._block = block = self._block.plus(batch) if self._block else batch
+        if block.n >= min(self._rows, _BLOCK):
+            step = block.n / (block.n + self._rows)
+            self.values = self.values + step * (block.dispersion() - self.values)
+            self._rows = min(self._rows + block.n, max(_MEMORY, 4 * block.n))
+            self._block = None

@@ -8,8 +8,9 @@ judged thin by the zeros that it shows while the market moves.
 
 import numpy as np
 
-from stream.arrays import Floats, State
+from stream.arrays import Floats
 from stream.spectral.local import LEAST_SYNCHRONY, SMALLEST
+from stream.spectral.robust.spectrum import Spectrum
 
 _LIQUID, _THIN = 0.10, 0.16
 """Between these shares of zeros in a moving market, the correction is phased in."""
@@ -27,6 +28,9 @@ _MOST_MOVED = 0.85
 
 class Staleness:
     """Discounted sums of the rows' shares of zeros, and of the weights that they had."""
+
+    _zeros: float
+    _weight: float
 
     def __init__(self) -> None:
         self._zeros, self._weight = 0.0, float(_PRIOR_ROWS)
@@ -54,12 +58,6 @@ class Staleness:
         total = float(sizes.sum())
         return _phased(usual, float(zeros.dot(sizes)) / total if total else usual, rows.size)
 
-    def snapshot(self) -> State:
-        return {"zeros": self._zeros, "weight": self._weight}
-
-    def restore(self, state: State) -> None:
-        self._zeros, self._weight = state["zeros"], state["weight"]
-
 
 def _phased(usual: float, now: float, cells: int) -> float:
     missed = (cells * now + _PRIOR_CELLS * usual) / (cells + _PRIOR_CELLS)
@@ -67,16 +65,14 @@ def _phased(usual: float, now: float, cells: int) -> float:
     return max((1 - missed) / (1 + missed), LEAST_SYNCHRONY)
 
 
-def unstale(
-    levels: list[float], noise: float, p: int, synchrony: float
-) -> tuple[list[float], float]:
+def synchronised(eigenvalues: Spectrum, p: int, synchrony: float) -> Spectrum:
     """The eigenvalues and the noise, with the market's lost covariance put back.
 
     What the first eigenvalue gains had been spread over all the others, which give it up.
     """
-    rest = sum(levels[1:]) + (p - len(levels)) * noise
-    own = (levels[0] + rest) / p
-    gain = max((levels[0] - own) * (1 / synchrony - 1), -levels[0])
-    gain = min(gain, _MOST_MOVED * rest)
+    first, *others = eigenvalues.spikes.tolist()
+    rest = sum(others) + (p - 1 - len(others)) * eigenvalues.noise
+    mean = (first + rest) / p
+    gain = min(max((first - mean) * (1 / synchrony - 1), -first), _MOST_MOVED * rest)
     left = 1 - gain / rest if rest > SMALLEST else 1.0
-    return [levels[0] + gain, *[level * left for level in levels[1:]]], noise * left
+    return Spectrum(np.r_[first + gain, left * eigenvalues.spikes[1:]], left * eigenvalues.noise)

@@ -1,5 +1,6 @@
 """What holds for every method's node and fusion."""
 
+import re
 import subprocess
 import sys
 
@@ -19,6 +20,7 @@ from stream.spectral import (
     make_tracker,
 )
 from stream.spectral.local import LARGEST, MOST_DISPERSION, SMALLEST, Evidence
+from stream.state import load, save
 from stream.wire.codec.frames import pack, unpack
 from tests.support.spiked import Spiked
 
@@ -64,7 +66,7 @@ def play(method, weights, alpha, k, rounds, *, restart):
 
     def through(old, new):
         if restart:
-            new.restore(unpack(pack(old.snapshot())))
+            load(new, unpack(pack(save(old))))
         return new if restart else old
 
     for time, venues in enumerate(rounds):
@@ -84,7 +86,10 @@ def play(method, weights, alpha, k, rounds, *, restart):
                 reports[venue] = report
             assert np.linalg.norm(node.leading) == pytest.approx(1)
         fusion = through(fusion, make_fusion(method, k, weights=weights))
-        signals = through(signals, RiskSignals(3_600_000, threshold=usual_threshold(3_600_000)))
+        if restart:
+            state = unpack(pack(signals.snapshot()))
+            signals = RiskSignals(3_600_000, threshold=usual_threshold(3_600_000))
+            signals.restore(state)
         if estimate := fusion.update(reports, independent=bool(time % 2)):
             assert_sensible(estimate)
             risk = signals.update(time * 3_600_000, estimate)
@@ -121,7 +126,9 @@ def extreme_reports(draw):
         return draw(st.tuples(*[st.sampled_from(choices)] * count))
 
     variances, dispersions = (0.0, SMALLEST, 1.0, LARGEST), (0.0, 5e-324, 2.0, MOST_DISPERSION)
-    evidence = Evidence(numbers(2, *variances), *(numbers(n, *dispersions) for n in (3, 3, 2, 2)))
+    lists = {"dispersion": 3, "batch_dispersion": 3, "contrast": 2, "hidden": 2}
+    plain = {name: list(numbers(count, *dispersions)) for name, count in lists.items()}
+    evidence = Evidence.from_json({"levels": list(numbers(2, *variances)), **plain}, 2)
     return LocalEstimate(
         *numbers(1, 1, 10**9),
         *numbers(1, 3, 4000),
@@ -145,8 +152,9 @@ def test_no_report_that_is_accepted_can_poison_a_fusion(method, weights, indepen
             assert LocalEstimate.from_json(report.as_json(), 2) == report
         if estimate := fusion.update(reports, independent=independent):
             assert_sensible(estimate)
-        pack(state := fusion.snapshot())
-        assert b"null" not in orjson.dumps(state, option=orjson.OPT_SERIALIZE_NUMPY)
+        state = {key: value for key, value in save(fusion).items() if value is not None}
+        text = orjson.dumps(state, option=orjson.OPT_SERIALIZE_NUMPY)
+        assert not re.search(rb'null|"nan"|inf"', text)
 
 
 @each_method
@@ -170,7 +178,7 @@ def test_a_nodes_state_does_not_grow(method):
     market, node, sizes = Spiked(8), make_tracker(method, 3, 8, alpha=0.5), []
     for _ in range(400):
         node.update(market.rows(3))
-        sizes.append(len(pack(node.snapshot())))
+        sizes.append(len(pack(save(node))))
     assert max(sizes) < sizes[20] + 100
 
 

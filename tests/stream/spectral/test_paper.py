@@ -14,7 +14,7 @@ def local(spike, n=100):
 @pytest.mark.parametrize("p", [20, 260])
 def test_a_node_is_algorithm_one_written_out(p):
     market, node = Spiked(p), make_tracker("paper", 3, p)
-    u, s, weight_squares = node.snapshot()["subspace"]["directions"].T, None, 0.0
+    u, s, weight_squares = node.directions.T, None, 0.0
     for t in range(1, 25):
         rows = market.rows(10 + t)
         batch, c, alpha = rows.T @ rows / len(rows), p * weight_squares, 0.2 / (1 + 0.003 * t)

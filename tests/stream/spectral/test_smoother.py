@@ -2,18 +2,27 @@ import numpy as np
 import pytest
 
 from stream.spectral.robust.smoother import Smoother
+from stream.spectral.robust.spectrum import Spectrum
 
 VARIANCE = 0.004
 
 
+def smooth(spikes, variance, batch_variance):
+    """The estimates of one spike over noise 1. Each variance is the spike's and the noise's."""
+    first, *rest = (Spectrum(np.array([spike]), 1.0) for spike in spikes)
+    variance, batch_variance = map(Spectrum.unstack, np.array([variance, batch_variance]))
+    smoother, estimates = Smoother.start(first, variance), [spikes[0]]
+    for observed in rest:
+        smoother.update(observed, variance, batch_variance)
+        estimates.append(smoother.estimate.spikes[0])
+    return np.array(estimates)
+
+
 def follow(truth):
-    """The estimates of one spike over noise 1, and the rounds that they were made from."""
-    rng, smoother, estimates = np.random.default_rng(0), Smoother(2), []
-    seen = (truth + 1) * (1 + VARIANCE**0.5 * rng.standard_normal(len(truth))) - 1
-    for value in seen.tolist():
-        smoother.update([value, 1.0], [VARIANCE] * 2, [VARIANCE] * 2)
-        estimates.append(smoother.values[0])
-    return np.array(estimates), seen
+    """The estimates, and the rounds that they were made from."""
+    errors = VARIANCE**0.5 * np.random.default_rng(0).standard_normal(len(truth))
+    seen = (truth + 1) * (1 + errors) - 1
+    return smooth(seen, [VARIANCE] * 2, [VARIANCE] * 2), seen
 
 
 def test_a_still_level_is_averaged_far_back():
@@ -40,11 +49,8 @@ def test_a_level_that_moves_more_than_it_is_mismeasured_is_hardly_smoothed():
 
 
 def test_a_crash_of_one_row_is_followed_and_then_let_go():
-    rng, smoother, estimates = np.random.default_rng(0), Smoother(2), []
-    seen = 9 * rng.chisquare(3, 700) / 3 - 1
+    seen = 9 * np.random.default_rng(0).chisquare(3, 700) / 3 - 1
     seen[600:602] = 1000
-    for value in seen.tolist():
-        smoother.update([value, 1.0], [1.5, 0.1], [0.7, 0.1])
-        estimates.append(smoother.values[0])
+    estimates = smooth(seen, [1.5, 0.1], [0.7, 0.1])
     assert estimates[600] > 500
     assert np.mean(estimates[630:]) == pytest.approx(8, rel=0.3)

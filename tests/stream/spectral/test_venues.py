@@ -9,6 +9,7 @@ from stream.market.bars import Bars
 from stream.market.rows import RowMaker, RowRules, positions
 from stream.runtime.times import DAY, MINUTE, parse_time
 from stream.spectral import LocalEstimate, make_fusion, make_tracker
+from stream.state import load, save
 from stream.wire.codec.frames import pack, unpack
 
 START, DAYS, ROUND = parse_time("2021-04-12"), 7, 15 * MINUTE
@@ -83,8 +84,8 @@ def test_the_widest_venue_leaves_and_returns_without_a_step():
         now = {"wide": wide.update(rows), "narrow": narrow.update(rows[:, :10])}
         if 20 <= time < 40:
             del now["wide"]
-        state, fusion = unpack(pack(fusion.snapshot())), make_fusion("robust", 2)
-        fusion.restore(state)
+        state, fusion = unpack(pack(save(fusion))), make_fusion("robust", 2)
+        load(fusion, state)
         estimate = fusion.update({name: r for name, r in now.items() if r}, independent=False)
         if time > 10:
             assert estimate.assets == 40
@@ -97,7 +98,7 @@ def test_a_thin_venue_is_corrected_and_restarts_change_no_bit():
     last = np.maximum.accumulate((rng.random(price.shape) < 0.5) * np.arange(8001)[:, None])
     for rows in np.split(np.diff(np.take_along_axis(price, last, 0), axis=0), 80):
         restarted = make_tracker("robust", 2, 30)
-        restarted.restore(unpack(pack(node.snapshot())))
+        load(restarted, unpack(pack(save(node))))
         report = node.update(rows)
         assert restarted.update(rows) == report
         spikes.append(report and report.spikes[0])

@@ -1,0 +1,102 @@
+"""Checkpoints of release 0.1.0, put into the layout that `stream.state` loads.
+
+Only what was renamed or rearranged is here. A field that is new keeps its first value.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from stream.arrays import State
+
+LAYOUT = 2
+"""Every checkpoint says its layout, except those of 0.1.0."""
+
+
+def upgraded(checkpoint: State) -> State:
+    """A node's or the aggregator's state, whichever layout it was written in."""
+    state = dict(checkpoint)
+    if state.pop("layout", None) is None:
+        for key, upgrade in _PARTS.items():
+            if state.get(key):
+                state[key] = upgrade(state[key])
+    return state
+
+
+def _tracker(old: State) -> State:
+    subspace = _renamed(old["subspace"], triangle="matrix")
+    if "batches" in old:  # the paper's
+        return old | {"subspace": subspace}
+    known, dispersion = old["known"], old["dispersion"]
+    block = {"n": dispersion["pending"], **{key: dispersion[key] for key in ("sums", "squares")}}
+    correction = {"factor": known["gains"], "undetected": known["hidden"]}
+    return {
+        "subspace": subspace,
+        "dispersion": {"values": dispersion["values"], "rows": dispersion["rows"], "block": block},
+        "rows": known["rows"],
+        "precision": known["damping"][:-1],
+        "out_of_sample": _spectrum(known["fresh"]),
+        "out_of_sample_weight_squares": known["fresh_weight_squares"],
+        "aspect_ratio": known["aspect_ratio"],
+        "correction": correction if known["gains"] else None,
+        "noise_ceiling": known["ceiling"],
+        "since_iteration": known["since_turn"],
+        "since_ceiling": known["since_ceiling"],
+    }
+
+
+def _fusion(old: State) -> State:
+    k = len(old["spikes"] if "spikes" in old else old["contrast"])
+    venues = {name: {"metric": row[:k], "spikes": row[k:]} for name, *row in old["fluctuations"]}
+    if "spikes" in old:  # the paper's
+        return old | {"fluctuations": {"venues": venues}}
+    return {
+        "fluctuations": {"venues": venues},
+        "health": _health(old["health"]),
+        "smoother": _smoother(old["smoother"]) if old["smoother"]["values"] else None,
+        "detection": {
+            "contrast": old["contrast"],
+            "variance": old["contrast_variance"],
+            "rows": old["rows"],
+        },
+        "assets": old["assets"],
+    }
+
+
+def _health(old: list[list[Any]]) -> State:
+    """Each row was a venue's name, then three numbers for each of three measures."""
+    table = np.array([row[1:] for row in old]).reshape(-1, 3, 3).transpose(2, 0, 1)
+    arrays = dict(zip(("mean_gap", "mean_variance", "penalty"), table, strict=True))
+    return {"venues": {"names": [row[0] for row in old], "arrays": arrays}}
+
+
+def _smoother(old: State) -> State:
+    level, slope, level_variance, covariance, slope_variance, score = old["bank"][:6]
+    variance, surprise, forecast, forecast_variance, total = np.array(old["series"]).T
+    return {
+        "estimate": _spectrum(old["values"]),
+        "variance": _spectrum(old["variances"]),
+        "filters": {
+            "level": level,
+            "slope": slope,
+            "level_variance": level_variance,
+            "covariance": covariance,
+            "slope_variance": slope_variance,
+            "log_weight": score - np.log(total)[:, None],
+        },
+        "forecast": _spectrum(forecast),
+        "forecast_variance": forecast_variance,
+        "usual_variance": variance,
+        "usual_surprise": surprise,
+    }
+
+
+def _spectrum(old: Any) -> State:
+    return {"spikes": old[:-1], "noise": old[-1]}
+
+
+def _renamed(old: State, **names: str) -> State:
+    return {names.get(key, key): value for key, value in old.items()}
+
+
+_PARTS = {"tracker": _tracker, "fusion": _fusion}
