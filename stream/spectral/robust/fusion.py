@@ -19,6 +19,10 @@ from stream.spectral.weights import Fluctuations
 _WIDEST = 3.0
 """A cap on the logarithm of the factor by which an interval reaches past its eigenvalue."""
 
+_SYNCHRONY_ERROR = 0.15
+"""The relative error of a first eigenvalue that is corrected for stale prices, over the share of
+the covariance that was put back. It lasts from round to round, so smoothing does not shrink it."""
+
 _TINY = 1e-300
 
 
@@ -34,6 +38,8 @@ class RobustFusion:
     """How many assets the widest venue lists, or listed when it was last heard."""
     _assets: float
     """How many assets the smoother's estimate is of."""
+    _correction_variance: Floats
+    """The relative variance that the correction for stale prices adds to each eigenvalue."""
 
     def __init__(self, k: int, weighting: str) -> None:
         self._k, self._weighting = k, weighting
@@ -42,6 +48,7 @@ class RobustFusion:
         self._smoother = None
         self._detection = Detection(k)
         self._widest_venue, self._universe, self._assets = "", 0, 0.0
+        self._correction_variance = np.zeros(k)
 
     def update(self, reports: Mapping[str, LocalEstimate], *, independent: bool) -> Estimate | None:
         names = sorted(reports)
@@ -61,6 +68,8 @@ class RobustFusion:
         else:
             self._smoother = Smoother.start(observed, variance)
         self._assets = float(self._universe)
+        restored = weights[:, 0].dot(1 - table.synchrony)
+        self._correction_variance[0] = (_SYNCHRONY_ERROR * restored) ** 2
         self._detection.update(table, weights[:, 0], independent)
         undetected = weights[:, 0].dot(table.undetected)
         return self._estimate(self._smoother, reports, moving, weights, observed.spikes, undetected)
@@ -113,7 +122,8 @@ class RobustFusion:
         """Until here the spikes were in the order of their directions. Now the largest is first."""
         spikes, noise = np.maximum(smoother.estimate.spikes, 0.0), max(smoother.estimate.noise, 0.0)
         detected = self._detection.detected & (spikes > 0)
-        lower, upper = _interval(spikes, noise, smoother.variance.spikes)
+        variances = smoother.variance.spikes + self._correction_variance
+        lower, upper = _interval(spikes, noise, variances)
         order = (-smoother.estimate.spikes).argsort(kind="stable")
         return Estimate(
             spikes=spikes[order],

@@ -107,6 +107,23 @@ def test_a_thin_venue_is_corrected_and_restarts_change_no_bit():
     assert LocalEstimate.from_json(report.as_json(), 2) == report
 
 
+@pytest.mark.parametrize("venues", [["thin"], ["full", "thin", "thin"]])
+def test_the_interval_allows_for_the_error_of_correcting_thin_venues(venues):
+    rng, fusion, covered = np.random.default_rng(0), make_fusion("robust", 1), []
+    price, bars = market(rng, 12_001, 30).cumsum(axis=0), np.arange(12_001)[:, None]
+    feeds = []
+    for kind in venues:
+        traded = rng.random(price.shape) < (rng.uniform(0.25, 0.8, 30) if kind == "thin" else 1)
+        rows = np.diff(np.take_along_axis(price, np.maximum.accumulate(traded * bars), 0), axis=0)
+        feeds.append(map(make_tracker("robust", 1, 30).update, np.split(rows, 120)))
+    for now in zip(*feeds, strict=True):
+        if all(now):
+            estimate = fusion.update(dict(zip("abc", now, strict=False)), independent=False)
+            covered.append(estimate.lower[0] <= 30 <= estimate.upper[0])
+    assert np.mean(covered[30:]) > 0.9
+    assert estimate.upper[0] - estimate.lower[0] < 0.5 * 30
+
+
 def test_moves_of_less_than_a_tick_are_not_taken_for_stale_prices():
     rng, node = np.random.default_rng(0), make_tracker("robust", 2, 30)
     rows = np.diff((market(rng, 4001, 30).cumsum(axis=0) / 0.7).round(), axis=0)
