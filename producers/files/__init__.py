@@ -1,9 +1,9 @@
 """Bars from files: Binance's archives, and the tables that people already have.
 
-`survey` finds the files and `packing` unpacks them. `delimited` and `columnar` parse them, in
-the `layout` that their first rows show, into `rows`. Binance's archives are read when the replay
-reaches them (`archive`); anything else may come in any order, so it is sorted through a `spool`
-first. `merge` lays the rows of all files on one grid, and `history` ties these steps together.
+`unpack` finds the files and turns them into bytes, `parse` turns one format into columns, and
+`grid` lays the columns of all files on one grid of time. Binance's archives are read when the
+replay reaches them; anything else may come in any order, so it is sorted through a spool first.
+`history` ties these steps together.
 """
 
 from producers.files.history import FileHistory, open_history

@@ -45,16 +45,16 @@ _MONTH_FIRST = re.compile(rb"(?<![\d./-])\d\d?([-/.])(?:1[3-9]|2\d|3[01])\1\d\d"
 
 def is_number(text: str) -> bool:
     """Whether this is a number under either decimal mark."""
-    return bool(_NUMERIC.fullmatch(_plain(text))) and any(map(str.isdigit, text))
+    return bool(_NUMERIC.fullmatch(_signed(text))) and any(map(str.isdigit, text))
 
 
 def parse_number(text: str, decimal: str) -> float:
     """Read a number, correctly rounded. A cell that says it is empty gives NaN.
 
-    >>> parse_number("1.234,5", ","), parse_number("$1,234.5", ".")
-    (1234.5, 1234.5)
+    >>> parse_number("1.234,5", ","), parse_number("$1,234.5", "."), parse_number("(0.5)", ".")
+    (1234.5, 1234.5, -0.5)
     """
-    text = _plain(text)
+    text = _signed(text)
     if text in MISSING or text.lower() in MISSING:
         return math.nan
     text = text.strip("$€£ ")
@@ -154,6 +154,12 @@ def _plain(text: str) -> str:
     return (
         text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     ).strip()
+
+
+def _signed(text: str) -> str:
+    """Accountants write a loss in brackets."""
+    text = _plain(text)
+    return f"-{text[1:-1]}" if text[:1] == "(" and text[-1] == ")" else text
 
 
 def _reads(text: str, decimal: str) -> bool:

@@ -26,6 +26,7 @@ _QUOTE_VOLUMES = ("quotevolume", "quoteassetvolume", "turnover", "volumeto")
 _UNNAMED = re.compile(r"|unnamed\d+|indexlevel\d|level\d")
 _ROW_NUMBER = re.compile(r"index|id|row(?:number|num|id)?|line|n[or]?|num|x|column1")
 _TIME_AGAIN = re.compile(r"time|date|unix|epoch|^ts$")
+_SERIAL_DATE = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")
 _HOW = "write times as ISO 8601 dates or counted from 1970, and prices as numbers"
 
 
@@ -101,6 +102,12 @@ def _without_bars(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> Da
     """A table with the header of bars is no stray, whatever is wrong below it."""
     for at, row in enumerate(rows):
         keys = [key_of(cell) for cell in row]
+        last = dict(zip(keys, rows[-1], strict=False))
+        if serial := _SERIAL_DATE.fullmatch(last.get("date", last.get("time", "")).strip()):
+            return DataError(
+                f"{file}, line {lines[-1]}: {serial[0]!r} looks like a spreadsheet's serial date; "
+                "give the .xlsx itself, or format that column as dates and save it again"
+            )
         if "close" in keys and (time := _find(keys, TIMES)) is not None:
             below = next((i for i in range(at + 1, len(rows)) if len(rows[i]) == len(row)), None)
             if below is None and not any(map(_filled, rows[at + 1 :])):

@@ -23,6 +23,12 @@ from stream.runtime.errors import DataError
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,7})(\d{1,10})["']""")
 _CELL_BYTES = 8
 _UNTITLED = re.compile(r"(?:sheet|tabelle|feuil|hoja|data|prices?|closes?) ?\d*", re.I)
+_FIELD_TABS = {
+    "adjusted": re.compile(r"adj(?:usted)?[\W_]*(?:close|price)s?", re.I),
+    "prices": re.compile(r"(?:close|price)s?", re.I),
+    "returns": re.compile(r"returns?", re.I),
+    "other": re.compile(r"(?:open|high|low|volume|dividend|split|weight)s?", re.I),
+}
 _DATE_HEADING = re.compile(r"dates?|day|time|date.?time|timestamp", re.I)
 _SERIAL_DAYS = (367, 109_575)
 """From 1901 to 2200."""
@@ -38,14 +44,28 @@ def sheets(entry: Entry, found: Survey, options: TableOptions) -> list[Entry]:
     _limit(file, options.max_inflation)
     with _opened(file) as book:
         names = book.sheet_names
+    wanted = _of_one_field(names, options.values)
     for name in names:
+        if name not in wanted:
+            found.pass_over(replace(file, sheet=name), "sheets of other fields passed over")
+            continue
         label = entry.label
         if len(names) > 1 and not _UNTITLED.fullmatch(name):
             label = replace(read_label(PurePath(name)), period=None)
         named = entry.named and len(names) == 1
         sheet = replace(file, sheet=name)
         found.entries.append(Entry(len(found.entries), sheet, label, entry.suffix, named))
-    return found.entries[len(found.entries) - len(names) :]
+    return found.entries[len(found.entries) - len(wanted) :]
+
+
+def _of_one_field(tabs: list[str], values: str) -> list[str]:
+    """Where tabs are called Close, Volume and so on, leave out all but the one that is wanted."""
+    fields = {
+        tab: field for tab in tabs for field, name in _FIELD_TABS.items() if name.fullmatch(tab)
+    }
+    preferred = {"prices": ("adjusted", "prices"), "levels": ()}.get(values, ("returns",))
+    best = next((field for field in preferred if field in fields.values()), None)
+    return [tab for tab in tabs if best is None or fields.get(tab, best) == best]
 
 
 class Worksheet(Delimited):
@@ -96,7 +116,9 @@ def _lines(file: File) -> Iterator[bytes]:
         writer = csv.writer(text, lineterminator="\n")
         for row in some:
             dates = dates or {
-                i for i, c in enumerate(row) if isinstance(c, str) and _DATE_HEADING.fullmatch(c)
+                i
+                for i, c in enumerate(row)
+                if isinstance(c, str) and _DATE_HEADING.fullmatch(c.strip())
             }
             first = min(dates, default=None)
             cells = [_text(cell, i == first) for i, cell in enumerate(row)]

@@ -51,6 +51,17 @@ def test_sheets_are_named_after_their_tabs_and_notes_are_passed_over(tmp_path):
     assert read_bars(workbook(tmp_path / "book.xlsx", sheets)).symbols == ("AAA", "BBB")
 
 
+@pytest.mark.parametrize(("values", "first"), [(None, 2), ("returns", 0.25)])
+def test_of_a_sheet_for_each_field_the_wanted_one_is_read(tmp_path, values, first):
+    numbers = {"Close": 1, "Adj Close": 2, "Volume": 900, "Returns": 0.25}
+    sheets = {
+        tab: [["Date", "A", "B"], *([45304 + i, x, x] for i in range(3))]
+        for tab, x in numbers.items()
+    }
+    bars = read_bars(workbook(tmp_path / "book.xlsx", sheets), values=values)
+    assert bars.close.tolist() == [[first, first]] * 3
+
+
 def test_a_vast_or_damaged_workbook_is_refused(tmp_path):
     corner = f'<row r="9000">{cell("ZZ9000", 1)}</row>'
     with pytest.raises(DataError, match="--max-inflation"):
