@@ -2,6 +2,7 @@
 
 import heapq
 import shlex
+import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -104,6 +105,7 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
         shipped = totals["covariance_bytes"]
         saving = f" ({number(shipped / sent)} times as much)" if shipped > sent else ""
         yield f"Fusion   {size(sent)} of reports; covariances would be {size(shipped)}{saving}"
+    yield from _files(description.get("files", {}))
     for place, line in enumerate(list(_skipped(description)) or ["nothing"]):
         yield f"{'' if place else 'Skipped':<9}{line}"
 
@@ -132,6 +134,17 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     yield f"Estimates  {folder / ESTIMATES}"
     if (folder / REPORT).exists():
         yield f"Report     {folder / REPORT}"
+
+
+def _files(venues: Mapping[str, Any]) -> Iterator[str]:
+    """Which column was taken for what, and every asset that took no part."""
+    for venue, read in venues.items():
+        where = f"{venue}: " if len(venues) > 1 else ""
+        for taken, count in read["columns"].items():
+            yield f"Columns  {where}{taken} ({_count(count, 'file')})"
+        for reason, names in read["left_out"].items():
+            text = f"Left out {where}{', '.join(names)} ({reason})"
+            yield from textwrap.wrap(text, 100, subsequent_indent=" " * 9, break_on_hyphens=False)
 
 
 def _skipped(description: Mapping[str, Any]) -> Iterator[str]:

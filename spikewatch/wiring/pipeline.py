@@ -64,13 +64,14 @@ class Pipeline:
         self._set_aside: Mapping[str, str] = {}
         self._facts = {"sources": sources, "synthetic": command == "demo"}
         self._span: tuple[int, int] | None = None
+        self._histories: Mapping[str, History] = {}
         self._closing = Closing()
         self._folder: RunFolder | None = None
         self._notes: dict[str, Counter[str]] = {}
 
     def replay(self, histories: Mapping[str, History]) -> None:
         starts, ends = zip(*(history.span for history in histories.values()), strict=True)
-        self._span = min(starts), max(ends)
+        self._span, self._histories = (min(starts), max(ends)), histories
         publishing = self._config[Publishing]
         intervals = [history.interval for history in histories.values()]
         self._play(lambda run: nullcontext(HistoryPublisher(run, histories, publishing)), intervals)
@@ -155,7 +156,16 @@ class Pipeline:
                 for venue, notes in (item for role in roles for item in role.notes.items()):
                     if counted := +Counter(notes):
                         self._notes.setdefault(venue, Counter()).update(counted)
-                folder.describe(notes=self._notes)
+                folder.describe(notes=self._notes, **self._how_files_were_read())
+
+    def _how_files_were_read(self) -> dict[str, object]:
+        """The columns taken and the assets left out, except for a private venue."""
+        files = {
+            venue: history.describe()
+            for venue, history in self._histories.items()
+            if hasattr(history, "describe") and not self._config[Privacy].covers(venue)
+        }
+        return {"files": files} if files else {}
 
     def _why_no_estimates(self) -> str:
         model = self._model

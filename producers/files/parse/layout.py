@@ -82,7 +82,7 @@ def find_layout(
         for i in above
         if i not in timed and (not _is_numeric(rows[i]) or key_of(rows[i][0]) in ("", *TIMES))
     ]
-    at = max(named, key=lambda i: (_header_score(rows[i]), i), default=-1)
+    at = max(named, key=lambda i: (_header_score(rows[i], len(rows[first])), i), default=-1)
     for i in range(at + 1, first):
         priced = i in above and any(map(is_number, rows[i])) and key_of(rows[i][0]) not in _SYMBOLS
         if priced or (i in timed and len(rows[i]) == len(rows[first])):
@@ -284,13 +284,14 @@ def _times_repeat(cells: Cells) -> bool:
     return 4 * len(set(cells)) <= 3 * len(cells)
 
 
-def _header_score(row: Cells) -> tuple[bool, int, int, bool]:
+def _header_score(row: Cells, width: int) -> tuple[bool, int, int, bool]:
     keys = {key_of(cell) for cell in row} - {""}
     pairs = sum(split_pair(cell)[1] is not None for cell in row)
     return (
         "close" in keys and bool(keys & {*TIMES, "open", "price"}),
         pairs,
-        len(keys),
+        # A sentence with commas must not beat a header whose column of times has no name.
+        min(len(keys) + (not row[0].strip()), width),
         bool(keys & set(TIMES)),
     )
 

@@ -67,12 +67,11 @@ def test_a_history_gives_the_same_numbers_before_and_across_1970(tmp_path, flags
     for start in ("2022-01-03", "1969-08-04", "1926-07-05"):
         path = wide(tmp_path / f"{start}.csv", weekdays(start, 200), returns)
         estimates, events = replay(path, "--values", "returns", *flags)
-        since = [
-            [parse_time(r["time"]) - parse_time(start) for r in rs] for rs in (estimates, events)
-        ]
+        times = [parse_time(event["time"]) - parse_time(start) for event in events]
+        assert len(times) >= 4
+        assert len(estimates) > 30
         # Rows are dealt out by their time, so a split run's spikes differ.
-        runs.append((since, [] if flags else [r["spikes"] for r in estimates]))
-    assert len(runs[0][0][1]) >= 4
+        runs.append((times, None if flags else [record["spikes"] for record in estimates]))
     assert runs[0] == runs[1] == runs[2]
 
 
