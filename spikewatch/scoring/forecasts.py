@@ -41,9 +41,9 @@ def score_forecasts(series: Series, horizon: int) -> list[ForecastScore]:
     ends = np.arange(horizon - 1 + (scored[0] + 1) % horizon, scored[-1] + 1, horizon)
     returns = series["horizon_return"][known][ends]
     first = len(ends) - len(scored)
-    ours = (series[key][known][scored - horizon] for key in ("value_at_risk", "expected_shortfall"))
+    made = np.flatnonzero(known)[scored - horizon]
     forecasts = {
-        "value at risk": tuple(ours),
+        "value at risk": (series["value_at_risk"][made], series["expected_shortfall"][made]),
         "RiskMetrics": riskmetrics(returns, first),
         "historical simulation": historical_simulation(returns, first),
     }
