@@ -18,6 +18,7 @@ is news only if it beats plain volatility. "High" is the top quarter of its own 
 of 0.5 is chance. A forecast should be breached 1% of the time (Kupiec) and not in runs
 (Christoffersen); a p-value under 0.05 fails. The lower quantile loss is the better forecast."""
 
+_TELLING_DAYS = 5
 _HEADS = (
     *("", "falls", "caught", "in time", "episodes"),
     *("idle", "begun in a rally", "time in an episode"),
@@ -48,7 +49,8 @@ def build_up_table(venue: str, scores: Sequence[SignalScore]) -> str:
     rows = [
         [
             *(one.signal, f"{one.stands:.0%}", _share(one.before_worst_days, one.worst_days)),
-            *(_share(one.before_falls, one.falls), f"{one.auc:.2f}"),
+            _share(one.before_falls, one.falls),
+            f"{one.auc:.2f}" if one.worst_days >= _TELLING_DAYS else "-",
         ]
         for one in scores
     ]
