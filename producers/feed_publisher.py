@@ -1,9 +1,13 @@
-"""Publishing live feeds: each at its own pace, so that a silent one holds up no other."""
+"""Publishing live feeds: each at its own pace, so that a slow or silent one holds up no other.
+
+The aggregator waits for every venue that it has been told of. So a venue is announced only once
+it has its backfill, and until then the rounds close without it.
+"""
 
 import asyncio
 import logging
 from collections.abc import Mapping
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 
 from producers.encoder import Encoder
 from producers.publisher import Publisher, Publishing
@@ -14,7 +18,7 @@ from stream.runtime.times import SECOND
 
 log = logging.getLogger(__name__)
 
-_BACKFILL_SECONDS = 180.0
+_BACKFILL_SECONDS = 360.0
 _QUIET_BARS = 5
 
 
@@ -24,37 +28,51 @@ class FeedPublisher(Publisher):
     def __init__(self, run: Run, feeds: Mapping[str, Feed], publishing: Publishing) -> None:
         super().__init__(run, feeds, publishing)
         self._feeds = feeds
+        self._awaited = {encoder for encoder in self.encoders if feeds[encoder.name].awaited}
         self._starts: dict[Encoder, int | None] = {}
-        self._failed = 0
-        self._backfilled = asyncio.Condition()
-        self._opened = asyncio.Event()
+        """Where each backfill begins, once it is in. None for a feed that ended without one."""
+        self._announced: set[Encoder] = set()
+        self._failed: set[Encoder] = set()
+        self._changed = asyncio.Condition()
 
     async def _serve(self) -> None:
         self.telemetry.beat(_BACKFILL_SECONDS)
-        await together(self._open_once_backfilled(), *map(self._follow, self.encoders))
+        for name, feed in self._feeds.items():
+            # A venue that never joins shows in the metrics all the same.
+            self.telemetry.mark("activity", name)
+            self.telemetry.notes[name] = feed.notes
+        await together(self._start(), *map(self._follow, self.encoders))
 
-    async def _open_once_backfilled(self) -> None:
-        """Start all venues together, or the quickest backfill would make the others late."""
-        async with self._backfilled:
-            await self._backfilled.wait_for(self._known_starts)
-            try:
+    async def _start(self) -> None:
+        """Announce the first venue that has its backfill, together with all that are awaited."""
+        async with self._changed:
+            await self._changed.wait_for(self._known_starts)
+            with suppress(TimeoutError):
                 async with asyncio.timeout(_BACKFILL_SECONDS):
-                    await self._backfilled.wait_for(lambda: len(self._starts) == len(self.encoders))
-            except TimeoutError:
-                log.warning("producer: starting without the venues that are still backfilling")
-        await self._open(min(self._known_starts()))
-        self._opened.set()
+                    await self._changed.wait_for(lambda: self._awaited <= self._starts.keys())
+            first = [e for e in self.encoders if e in self._starts or e in self._awaited]
+            await self._announce(first, min(self._known_starts()))
+        if later := [encoder.name for encoder in self.encoders if encoder not in first]:
+            log.warning("starting without %s, which will join when ready", " and ".join(later))
 
     def _known_starts(self) -> list[int]:
         return [start for start in self._starts.values() if start is not None]
 
-    async def _arrive(self, encoder: Encoder, start: int | None) -> None:
-        async with self._backfilled:
+    async def _announce(self, encoders: list[Encoder], start: int) -> None:
+        await self._open(start, encoders)
+        self._announced.update(encoders)
+        self._changed.notify_all()
+
+    async def _join(self, encoder: Encoder, start: int | None) -> None:
+        """Return once the venue has been announced."""
+        async with self._changed:
             self._starts.setdefault(encoder, start)
-            self._backfilled.notify_all()
-        if len(self._starts) == len(self.encoders) and not self._known_starts():
-            raise DataError("no venue has bars; check --start, --end and --symbols")
-        await self._opened.wait()
+            if len(self._starts) == len(self.encoders) and not self._known_starts():
+                raise DataError("no venue has bars; check --start, --end and --symbols")
+            self._changed.notify_all()
+            await self._changed.wait_for(lambda: self._announced)
+            if encoder not in self._announced:
+                await self._announce([encoder], start or min(self._known_starts()))
 
     async def _follow(self, encoder: Encoder) -> None:
         feed = self._feeds[encoder.name]
@@ -64,17 +82,21 @@ class FeedPublisher(Publisher):
         try:
             async with aclosing(feed.blocks()) as blocks:
                 async for bars in blocks:
-                    if not self._opened.is_set():
-                        await self._arrive(encoder, bars.start)
+                    if encoder not in self._announced:
+                        await self._join(encoder, bars.start)
                     if gap := encoder.gap_before(bars):
                         await self._send(encoder, gap)
                     if bars.end > encoder.cursor:
                         await self._send(encoder, bars.between(encoder.cursor, bars.end))
                     self.telemetry.beat(_QUIET_BARS * bars.interval / SECOND)
         except DataError as error:
-            self._failed += 1
-            if self._failed == len(self.encoders):
+            self._failed.add(encoder)
+            if len(self._failed) == len(self.encoders):
                 raise
             log.error("producer: giving up on %s: %s", encoder.name, error)
-        await self._arrive(encoder, None)
+        await self._join(encoder, None)
+        if encoder in self._failed:
+            # A run is over when all its announced venues have ended, so another must be among them.
+            async with self._changed:
+                await self._changed.wait_for(lambda: self._announced - self._failed)
         await self._end(encoder)

@@ -37,7 +37,7 @@ class HistoryPublisher(Publisher):
                 encoder.recognise(first)
                 next_block[encoder] = first
             start = min(bars.start for bars in next_block.values())
-            await self._open(start)
+            await self._open(start, self.encoders)
 
             while next_block:
                 encoder = min(next_block, key=lambda encoder: encoder.cursor)

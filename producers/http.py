@@ -42,6 +42,10 @@ class NotFoundError(UnavailableError):
     """HTTP 404."""
 
 
+class ForbiddenError(UnavailableError):
+    """HTTP 403, from a server where that is not known to mean a ban."""
+
+
 class UntrustedError(UnavailableError):
     """The server's certificate was refused."""
 
@@ -127,6 +131,8 @@ class Client:
             async with self.session.get(url, params=query, headers=headers) as response:
                 status = response.status
                 self.gate.heed(status, response.headers)
+                if status == 403:
+                    raise ForbiddenError(FORBIDDEN)
                 if status == 404:
                     raise NotFoundError("HTTP 404")
                 if status in (200, 416):
@@ -200,13 +206,13 @@ def backoff(first: float) -> Iterator[float]:
 
 
 async def persist(attempt: Callable[[], Awaitable[T]], first_wait: float, tries: int = 4) -> T:
-    """Try a few times. A 404 is an answer, and a long ban is not waited out."""
+    """Try a few times. A 403 or 404 is an answer, and a long ban is not waited out."""
     for wait in islice(backoff(first_wait), tries - 1):
         try:
             return await attempt()
         except UnavailableError as error:
             banned = isinstance(error, ThrottledError) and error.seconds > _LONGEST_PATIENCE
-            if banned or isinstance(error, NotFoundError | UntrustedError):
+            if banned or isinstance(error, ForbiddenError | NotFoundError | UntrustedError):
                 raise
         await asyncio.sleep(wait)
     return await attempt()

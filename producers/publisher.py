@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -117,22 +117,23 @@ class Publisher(Service, ABC):
     async def _serve(self) -> None:
         """Call `_open`, then `_send` for each block, and `_end` for each encoder that runs out."""
 
-    async def _open(self, start: int) -> None:
-        """Tell the nodes, and through them the aggregator, which venues to expect."""
+    async def _open(self, start: int, encoders: Sequence[Encoder]) -> None:
+        """Tell the nodes, and through them the aggregator, to expect these sources' venues."""
         start -= start % self._run.model.round
+        peers = tuple(venue for encoder in encoders for venue in encoder.venues)
         marks = []
-        for encoder in self.encoders:
+        for encoder in encoders:
             encoder.cursor = min(start, encoder.progress.through or start)
             # Bars from before 1970 have negative times, and are new all the same.
             encoder.progress.through = encoder.progress.through or min(start, 0)
             source = encoder.name if encoder.maker else None
             marks += [
-                Open(venue, encoder.cursor, self.leg, self.replay, self.venues, source)
+                Open(venue, encoder.cursor, self.leg, self.replay, peers, source)
                 for venue in encoder.venues
             ]
         await self._publish(self._progress())
         await self._publish_marks(marks)
-        log.info("producer: publishing %s", ", ".join(encoder.name for encoder in self.encoders))
+        log.info("producer: publishing %s", ", ".join(encoder.name for encoder in encoders))
 
     async def _send(self, encoder: Encoder, bars: Bars) -> None:
         if bars.end > now() + CLOCK_SKEW:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Generator, Iterable
+from collections.abc import AsyncGenerator, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -52,14 +52,23 @@ class Selection:
             return None
         return "--exclude" if self.excludes(pair) else why_not_risk_asset(pair)
 
-    def best(self, ranked: Iterable[str], count: int) -> list[str]:
-        """The first `count` pairs that are not left out. Logs those that lost a place, and why."""
+    def to_judge(self, ranked: Iterable[str]) -> list[str]:
+        """The pairs that pass by name, and whose behaviour may yet rule them out."""
+        return [] if self.symbols is not None else [p for p in ranked if not self.why_left_out(p)]
+
+    def best(
+        self, ranked: Iterable[str], count: int, redundant: Mapping[str, str] | None = None
+    ) -> list[str]:
+        """The first `count` pairs that are not left out. Logs those that lost a place, and why.
+
+        `redundant` gives the reasons for those that their behaviour rules out.
+        """
         kept: list[str] = []
         passed = []
         for pair in ranked:
             if len(kept) == count:
                 break
-            if why := self.why_left_out(pair):
+            if why := self.why_left_out(pair) or (redundant or {}).get(pair):
                 passed.append(f"{pair} ({why})")
             else:
                 kept.append(pair)
@@ -93,6 +102,10 @@ class History(Source, Protocol):
 
 class Feed(Source, Protocol):
     """Bars as they close."""
+
+    @property
+    def awaited(self) -> bool:
+        """Whether the other venues wait for its backfill before they start."""
 
     def blocks(self) -> AsyncGenerator[Bars, None]:
         """The backfill, then each bar once it is final, until `Selection.end` or for ever."""

@@ -16,6 +16,7 @@ from producers.download.mirror import Mirror
 from producers.download.options import DownloadOptions
 from producers.download.outcome import Outcome
 from producers.download.ranking import Ranking
+from producers.download.screening import screen
 from producers.http import Client, Gate, NotFoundError, UnavailableError, each, open_session
 from producers.live.universe import DEFAULT_TOP
 from producers.source import Selection
@@ -56,7 +57,9 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
         if selection.top or not named:
             ranking = Ranking(mirror, options, partial(progress, "ranking"))
             ranked, outcome.ranked_on = await ranking.ranked(start, outcome.symbols)
-            outcome.symbols = selection.best(ranked, selection.top or DEFAULT_TOP)
+            top, judged = selection.top or DEFAULT_TOP, selection.to_judge(ranked)
+            redundant = await screen(mirror, options, judged, top, start) if judged else {}
+            outcome.symbols = selection.best(ranked, top, redundant)
             if not outcome.symbols:
                 raise SettingsError("every pair is left out; change --exclude, or use --symbols")
         await _Job(mirror, options, outcome, partial(progress, "downloading")).run()

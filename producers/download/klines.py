@@ -13,7 +13,7 @@ from stream.runtime.errors import DataError
 _MAX_CSV_BYTES = 64 << 20
 """A month of minute bars is 7 MB."""
 
-_OPEN_TIME, _CLOSE, _QUOTE_VOLUME = 0, 4, 7
+_OPEN_TIME, _CLOSE, _VOLUME, _QUOTE_VOLUME = 0, 4, 5, 7
 
 
 class DamagedError(DataError):
@@ -23,6 +23,12 @@ class DamagedError(DataError):
 def open_times(archive: bytes) -> Floats:
     """When each bar opens, in milliseconds."""
     return _columns(archive, [_OPEN_TIME])[0]
+
+
+def closes(archive: bytes) -> tuple[Floats, Floats]:
+    """When each bar opens, and its close; NaN if nothing traded in it."""
+    times, close, volume = _columns(archive, [_OPEN_TIME, _CLOSE, _VOLUME])
+    return times, np.where(volume > 0, close, np.nan)
 
 
 def quote_volume(archive: bytes, start: int, end: int, inverse: bool) -> float:

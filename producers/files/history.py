@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from producers.behaviour import WarmupPrices
 from producers.files.grid.archives import Archives
 from producers.files.grid.closes import Reading, Symbols
 from producers.files.grid.coverage import Coverage
@@ -20,6 +21,7 @@ from producers.files.unpack.prefetch import read_ahead, workers
 from producers.source import Selection
 from producers.symbols import match
 from stream.market.bars import Bars
+from stream.market.rules import MIN_WARMUP_BARS
 from stream.market.values import doubt
 from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.times import DAY, format_time
@@ -182,25 +184,38 @@ class FileHistory:
         blind = next((table for table in self._files.tables if not table.has_volume), None)
         if blind is not None and len(self.symbols) > count:
             raise DataError(f"{blind.entry.file} has no volumes for --top to go by; use --symbols")
-        if len(self.symbols) <= count:
+        selection = self._reading.selection
+        judged = selection.symbols is None and self._reading.options.values == "prices"
+        if len(self.symbols) <= count and not judged:
             return self.symbols
 
-        end = self._first_trade(pool) + warmup
-        selection = self._reading.selection
+        totals, prices = self._read_warmup(warmup, pool)
+        candidates = self.symbols if len(self.symbols) <= count else totals
+        ranked = sorted(candidates, key=lambda name: (-totals[name], name))
+        redundant = prices.redundant_in_top(ranked, count) if judged else {}
+        return tuple(sorted(selection.best(ranked, count, redundant)))
+
+    def _read_warmup(self, warmup: int, pool: Executor) -> tuple[Counter[str], WarmupPrices]:
+        """Each asset's quote volume and prices. Long bars give prices for longer than `warmup`."""
+        first, selection = self._first_trade(pool), self._reading.selection
+        end = first + max(warmup, MIN_WARMUP_BARS * self.interval)
         selection = replace(selection, end=min(end, selection.end or end))
         reading = replace(self._reading, selection=selection, notes=Counter())
         grid, names = self._grid(reading), reading.symbols.names
         tracks = [track for track in self._tracks(reading, pool, skims=True) if track.start < end]
         totals: Counter[str] = Counter()
+        prices = WarmupPrices(self.symbols, first, end)
         for start, rows in windows(tracks, self._block_length(), pool):
             if start >= end:
                 break
             rows = rows.compress((rows["time"] < end) & (grid.column[rows["symbol"]] >= 0))
             if len(rows):
                 rows = grid.settle(rows)
+                prices.add(grid.column[rows["symbol"]], rows["time"], rows["close"])
+                rows = rows.compress(rows["time"] < first + warmup)
                 sums = np.bincount(rows["symbol"], np.nan_to_num(rows["turnover"]))
                 totals.update({names[n]: sums[n] for n in np.unique(rows["symbol"])})
-        return tuple(sorted(sorted(totals, key=lambda name: (-totals[name], name))[:count]))
+        return totals, prices
 
     def _first_trade(self, pool: Executor) -> int:
         reading = replace(self._reading, notes=Counter())

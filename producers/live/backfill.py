@@ -23,6 +23,7 @@ T = TypeVar("T")
 _AT_ONCE = 8
 _MOST_FAILURES = 4
 _SMALLEST_PAGE = 100
+_PROBED_PAIRS = 2
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,21 @@ class Backfill:
     async def clock(self) -> int:
         """The exchange's time, however long it takes to get."""
         return await self._requests.until_answered(self._exchange.clock)
+
+    async def serves(self, opens: int, interval: int) -> bool:
+        """Whether any of the busiest pairs has the bar that opens then, finished or not."""
+        busiest = sorted(
+            range(len(self._markets)), key=lambda c: (c in self._dead, -self._markets[c].volume)
+        )
+        markets = cycle([self._markets[column] for column in busiest])
+        window = (opens - interval, opens + interval, interval)
+        for _ in range(_PROBED_PAIRS):
+            candles = await self._requests.until_answered(
+                lambda: self._exchange.candles(next(markets), *window)
+            )
+            if any(time >= opens for time, _ in candles):
+                return True
+        return False
 
     async def fill(self, closes: Closes) -> None:
         """Fetch what is not known yet. The bars must all have closed."""

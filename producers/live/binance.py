@@ -54,6 +54,7 @@ class Binance:
     """An `Exchange` that also has a WebSocket, at `socket_url`."""
 
     depth: int | None = None
+    shows_bar_under_way = True
 
     def __init__(self, name: str, session: "ClientSession", options: FeedOptions) -> None:
         api = APIS[name]
@@ -61,8 +62,8 @@ class Binance:
         self.intervals = [parse_duration(timeframe) for timeframe in TIMEFRAMES]
         self.socket_url = dict(options.socket_urls).get(name, api.socket_url) + api.socket_path
         self._rest_url = dict(options.rest_urls).get(name, api.rest_url) + api.rest_path
-        # Four tenths of the limit at once, and as much again a minute, leave some for others.
-        gate = gate_for(name, options, gap=60 / (0.4 * api.weight_per_minute), burst=60)
+        # A third of the limit at once, and a third a minute, make two thirds in any minute.
+        gate = gate_for(name, options, gap=60 / (api.weight_per_minute / 3), burst=60)
         self.client = Client(session, gate)
         self._weighed = options.request_gap is None
 

@@ -11,7 +11,7 @@ from producers.live.options import FeedOptions
 from stream.runtime.errors import SpikewatchError
 from stream.runtime.times import SECOND
 
-_BANS = {"binance": 300, "binance-usdm": 300, "bybit": 600}
+_BAN, _LONGER_BANS = 300, {"bybit": 600}
 """Seconds that a 403 lasts at least. A request within them can make it last longer."""
 
 Candle: TypeAlias = tuple[int, float]
@@ -43,6 +43,8 @@ class Exchange(Protocol):
     """How many bars to ask for at once."""
     depth: int | None
     """How many of the latest bars can be had, where older ones cannot."""
+    shows_bar_under_way: bool
+    """Whether it is known to serve a bar before that bar has closed."""
 
     async def markets(self) -> list[Market]: ...
 
@@ -63,7 +65,7 @@ def gate_for(name: str, options: FeedOptions, gap: float, burst: float = 0) -> G
     """A gate at the venue's own pace, unless the user has set another."""
     if options.request_gap is not None:
         gap, burst = options.request_gap / SECOND, 0
-    return Gate(name, gap, burst, pause=options.poll / SECOND, ban=_BANS.get(name, 0))
+    return Gate(name, gap, burst, pause=options.poll / SECOND, ban=_LONGER_BANS.get(name, _BAN))
 
 
 @contextmanager

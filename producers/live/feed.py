@@ -33,8 +33,10 @@ _MAX_CLOSES = 10_000_000
 _DEPTH_MARGIN = 20
 """Bars that may slide out of a short history while it is being fetched."""
 
-_LAG_POLLS = 6
-"""How many polls a bar that no pair has is waited for, before it is taken for a halt."""
+_LONGEST_LAG = 75 * SECOND
+"""How long after its end a bar that REST does not serve is taken for a halt."""
+
+_STOPPED_CLOCK_READINGS = 12
 
 _NEVER = 2**62
 
@@ -74,6 +76,9 @@ class LiveFeed:
         self._end = _ceil(_NEVER if plan.end is None else plan.end, self.interval)
         self._warming_up = True
         self._sweep_time = 0
+        self._behind = False
+        # A run with an end is a piece of history, and every venue should be in all of it.
+        self.awaited = plan.end is not None
 
     def resume(self, time: int) -> None:
         """Start where an earlier producer stopped publishing. Call this before `blocks`."""
@@ -99,7 +104,7 @@ class LiveFeed:
             while self._cursor < self._end:
                 yield await self._next()
         finally:
-            await _cancel(listening)
+            await cancel(listening)
 
     async def _next(self) -> Bars:
         self._buffer.advance(self._cursor)
@@ -109,12 +114,14 @@ class LiveFeed:
             await asyncio.wait([pushed, fetched], return_when=asyncio.FIRST_COMPLETED)
             closes = fetched.result() if fetched.done() else pushed.result()
         finally:
-            await _cancel([pushed, fetched])
+            await cancel([pushed, fetched])
         self._cursor, self._warming_up = closes.end, False
         return Bars(self.symbols, closes.start, self.interval, closes.close)
 
     async def _fetch(self) -> Closes:
         now, closed = await self._wait_for_close()
+        if now < closed + _LONGEST_LAG:
+            await self._wait_until_served(closed)
         oldest = self._cursor
         if depth := self._exchange.depth:
             oldest = _ceil(now - (depth - _DEPTH_MARGIN) * self.interval, self.interval)
@@ -150,35 +157,41 @@ class LiveFeed:
         pushed = closes.known.sum()
         await self._backfill.fill(closes)
         self._sweep_time = min(round((monotonic() - began) * SECOND), 5 * MINUTE)
-        if end > start and not closes.known[-1].any():
-            await self._wait_for_last_bar(closes)
         if isinstance(self._exchange, Binance) and not self._warming_up:
             self.notes["missed bars made up over REST"] += int(closes.known.sum() - pushed)
         return closes
 
-    async def _wait_for_last_bar(self, closes: Closes) -> None:
-        """No pair has the last bar. That is a halt, or else the REST API is running behind."""
-        name, bar = self._exchange.name, format_time(closes.end - self.interval)
-        began, poll = monotonic(), self._options.poll / SECOND
-        for _ in range(_LAG_POLLS):
-            await asyncio.sleep(poll)
-            await self._backfill.fill(closes)
-            waited = monotonic() - began
-            if closes.known[-1].any():
-                # The pairs that were asked first may have been asked just too soon.
-                await self._backfill.fill(closes)
-                log.warning("%s: the bar of %s came %.0f s late over REST", name, bar, waited)
-                self.notes["bars that REST served late"] += 1
+    async def _wait_until_served(self, end: int) -> None:
+        """Wait for a REST API that runs behind. It would give empty bars, or unfinished ones.
+
+        The bar that closes at `end` is known to be final once the next one has begun to show.
+        """
+        name, last = self._exchange.name, end - self.interval
+        proof = end if self._exchange.shows_bar_under_way else last
+        readings: Counter[int] = Counter()
+        while not await self._backfill.serves(proof, self.interval):
+            await asyncio.sleep(self._options.poll / SECOND / 2)
+            now = await self._backfill.clock()
+            readings[now] += 1
+            if now >= end + _LONGEST_LAG or readings[now] == _STOPPED_CLOCK_READINGS:
+                log.warning(
+                    "%s: REST has no bar of %s; taking it for a halt. If the venue is trading, "
+                    "its REST API is far behind: raise --settle",
+                    name,
+                    format_time(proof),
+                )
+                self.notes["waits for a bar that no pair had"] += 1
                 return
-            if waited > max(_LAG_POLLS * poll, MINUTE / SECOND):
-                break
-        log.warning(
-            "%s: no pair has the bar of %s; taking it for a halt. If the venue is trading, "
-            "its REST API is behind: raise --settle",
-            name,
-            bar,
-        )
-        self.notes["waits for a bar that no pair had"] += 1
+        if readings:
+            self.notes["bars that REST served late"] += 1
+            log.log(
+                logging.DEBUG if self._behind else logging.WARNING,
+                "%s: REST is running behind; the bar of %s came %.0f s after its end",
+                name,
+                format_time(last),
+                (max(readings) - end) / SECOND,
+            )
+        self._behind = bool(readings)
 
     async def _with_coarse_warmup(self, oldest: int, end: int, now: int) -> Closes | None:
         """Make up a warm-up from longer bars, of which a short history reaches further back.
@@ -223,7 +236,8 @@ def _ceil(time: int, step: int) -> int:
     return -(-time // step) * step
 
 
-async def _cancel(tasks: Sequence[asyncio.Task[object]]) -> None:
+async def cancel(tasks: Sequence[asyncio.Task[object]]) -> None:
+    """Stop these tasks, and wait until they have stopped."""
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)

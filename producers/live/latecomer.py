@@ -1,4 +1,4 @@
-"""A venue that is down when a run starts, which must not keep the others from starting."""
+"""A venue that is slow or down when a run starts, which must not keep the others from starting."""
 
 from collections import Counter
 from collections.abc import AsyncGenerator, Sequence
@@ -16,6 +16,8 @@ from stream.runtime.errors import DataError, SettingsError
 class Latecomer:
     """A `Feed` that joins when its exchange answers, with the assets chosen on the others."""
 
+    awaited = False
+
     def __init__(
         self, exchange: Exchange, assets: Sequence[str], options: FeedOptions, plan: Plan
     ) -> None:
@@ -28,11 +30,6 @@ class Latecomer:
         self._resumed = time
 
     async def blocks(self) -> AsyncGenerator[Bars, None]:
-        # Publishing begins once every venue has said where it starts.
-        start = self._plan.start if self._resumed is None else self._resumed
-        start += -start % self.interval
-        yield Bars.idle(start, start, self.interval)
-
         feed = await self._join()
         if self._resumed is not None:
             feed.resume(self._resumed)

@@ -9,7 +9,7 @@ from typing import Any
 
 import ccxt.async_support as ccxt
 
-from producers.http import FORBIDDEN, UnavailableError, untrusted
+from producers.http import UnavailableError, untrusted
 from producers.live.exchange import Candle, Market, candle, gate_for, readable
 from producers.live.options import FeedOptions
 from stream.runtime.errors import SettingsError
@@ -20,8 +20,10 @@ _DEPTHS = {"kraken": 720}
 _SHARE = 0.65
 """ccxt's pace is about a venue's whole limit. This much of it is used."""
 
-_SHARES = {"kraken": 1.0}
-"""Any slower, and a sweep of Kraken's pairs would outlast the grace."""
+_BURSTS = {"kraken": 1}
+"""Requests that may be made ahead of the pace, so that Kraken lists its markets in time."""
+
+_SHOW_BAR_UNDER_WAY = ("okx", "bybit", "kraken", "coinbase")
 
 
 class Unified:
@@ -29,6 +31,7 @@ class Unified:
 
     def __init__(self, name: str, options: FeedOptions) -> None:
         self.name, self.depth = name, _DEPTHS.get(name)
+        self.shows_bar_under_way = name in _SHOW_BAR_UNDER_WAY
         self.api = api = getattr(ccxt, name)(
             {"timeout": options.request_timeout, "aiohttp_trust_env": True}
         )
@@ -51,8 +54,10 @@ class Unified:
         self.page = min((features.get("fetchOHLCV") or {}).get("limit") or 100, 1000)
 
         # ccxt's own throttle knows nothing of Retry-After, and its errors hide the status.
-        self._gate = gate_for(name, options, gap=api.rateLimit / 1000 / _SHARES.get(name, _SHARE))
-        self._weighed = options.request_gap is None
+        gap = api.rateLimit / 1000 / _SHARE
+        self._gate = gate_for(name, options, gap, burst=gap * _BURSTS.get(name, 0))
+        # Kraken's limit counts requests, and ccxt's weights only add a margin of their own.
+        self._weighed = options.request_gap is None and name != "kraken"
         self._on_response = api.on_rest_response
         api.throttle, api.on_rest_response = self._admit, self._heed
 
@@ -84,8 +89,6 @@ class Unified:
 
     def _heed(self, status: int, reason: str, url: str, method: str, *rest: Any) -> Any:
         self._gate.heed(status, headers=rest[0])
-        if status == 403:
-            raise self._gate.close(FORBIDDEN)
         if status >= 500:
             raise UnavailableError(f"HTTP {status}")
         return self._on_response(status, reason, url, method, *rest)

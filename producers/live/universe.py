@@ -6,7 +6,8 @@ the same ones. The same asset may trade against another dollar on each, or in lo
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import TypeAlias
 
 from producers.live.exchange import Market
 from producers.source import Selection
@@ -20,20 +21,25 @@ _DOLLARS = ("USDT", "USD", "USDC")
 log = logging.getLogger(__name__)
 
 
-def choose_assets(
-    listed: Mapping[str, Sequence[Market]], selection: Selection, quote: str | None
+Screen: TypeAlias = Callable[[dict[str, dict[str, Market]], int], Awaitable[dict[str, str]]]
+"""Given each venue's market for the ranked pairs and how many are wanted, says which behave as
+pegged or as copies."""
+
+
+async def choose_assets(
+    listed: Mapping[str, Sequence[Market]], selection: Selection, quote: str | None, screen: Screen
 ) -> Sequence[str]:
     """The names of what to watch, given each venue's markets."""
     symbols = selection.symbols
     if symbols is None:
         offered = {venue: _offered(venue, markets, quote) for venue, markets in listed.items()}
-        return _most_traded(offered, selection)
+        return await _most_traded(offered, selection, screen)
     named = {venue: _find(symbols, markets, quote) for venue, markets in listed.items()}
     if unknown := [s for s in symbols if not any(s in found for found in named.values())]:
         raise SettingsError(
             f"{', '.join(unknown)}: not trading on {' or '.join(listed)}; check --symbols"
         )
-    return symbols if selection.top is None else _most_traded(named, selection)
+    return symbols if selection.top is None else await _most_traded(named, selection, screen)
 
 
 def find_markets(
@@ -93,7 +99,9 @@ def _find(
     return found
 
 
-def _most_traded(assets: dict[str, dict[str, Market]], selection: Selection) -> list[str]:
+async def _most_traded(
+    assets: dict[str, dict[str, Market]], selection: Selection, screen: Screen
+) -> list[str]:
     top = selection.top or DEFAULT_TOP
     volumes = defaultdict(list)
     for markets in assets.values():
@@ -104,7 +112,9 @@ def _most_traded(assets: dict[str, dict[str, Market]], selection: Selection) -> 
     if selection.symbols is None:
         first = next(iter(assets.values()))
         pairs = {f"{first[asset].base}/{first[asset].quote}": asset for asset in shared}
-        ranked = [pairs[pair] for pair in selection.best(pairs, top)]
+        judged = selection.to_judge(pairs)
+        offers = {v: {pair: m[pairs[pair]] for pair in judged} for v, m in assets.items()}
+        ranked = [pairs[pair] for pair in selection.best(pairs, top, await screen(offers, top))]
     else:
         ranked = shared[:top]
     if len(ranked) < top:

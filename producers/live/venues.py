@@ -1,11 +1,12 @@
 """From venues' names to open feeds."""
 
+import asyncio
 import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from difflib import get_close_matches
-from functools import cache, partial
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -14,15 +15,15 @@ from producers.http import (
     BlockedError,
     UnavailableError,
     UntrustedError,
-    each,
     open_session,
     persist,
 )
 from producers.live.binance import APIS, Binance
 from producers.live.exchange import Exchange, Market
-from producers.live.feed import LiveFeed, Plan
+from producers.live.feed import LiveFeed, Plan, cancel
 from producers.live.latecomer import Latecomer
 from producers.live.options import FeedOptions
+from producers.live.screening import screen
 from producers.live.universe import choose_assets, find_markets
 from producers.source import Feed, Selection
 from stream.market.rows import MIN_WARMUP_BARS
@@ -30,6 +31,9 @@ from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.times import DAY, SECOND, format_duration
 
 _USUAL = (*APIS, "okx", "bybit", "kraken", "coinbase")
+
+_LISTING_PATIENCE = 0.4
+"""The share of a request's timeout for which the choice of assets waits for a slower venue."""
 
 log = logging.getLogger(__name__)
 
@@ -54,31 +58,35 @@ async def open_feeds(
     round: int,
     k: int = 1,
 ) -> AsyncIterator[dict[str, Feed]]:
-    """Reach the exchanges, choose the assets, and give each venue's feed. All start together.
+    """Reach the exchanges, choose the assets, and give each venue's feed.
 
-    As long as one venue answers, one that does not joins later, and a blocked one is left out.
+    As long as one venue answers, a slow one joins later, and a blocked one is left out.
     """
     names = list(dict.fromkeys(venues))
     _check_names(names, options)
     async with AsyncExitStack() as stack:
-        exchanges = [await _open(name, options, stack) for name in names]
-        listings = await each(partial(_list_markets, options), exchanges, len(exchanges))
-        answers = dict(zip(names, listings, strict=True))
+        exchanges = {name: await _open(name, options, stack) for name in names}
+        answers = await _list_all(exchanges, options, patient=selection.end is not None)
         reached = {name: a for name, a in answers.items() if isinstance(a, _Listing)}
         if not reached:
             raise _none_reached(answers)
-        listed = {name: listing.markets for name, listing in reached.items()}
-        assets = choose_assets(listed, selection, options.quote)
+        now = min(listing.now for listing in reached.values())
+        plan = _plan(now, selection, max(warmup, MIN_WARMUP_BARS * options.timeframe), round)
+        assets = await choose_assets(
+            {name: listing.markets for name, listing in reached.items()},
+            selection,
+            options.quote,
+            lambda offers, top: screen([(exchanges[v], m) for v, m in offers.items()], top, plan),
+        )
         if 1 < len(assets) <= k:
             raise SettingsError(
                 f"{k} spikes need at least {k + 1} assets, and there are {len(assets)}; "
                 "choose more with --symbols or --top, or lower --k"
             )
-        now = min(listing.now for listing in reached.values())
-        plan = _plan(now, selection, max(warmup, MIN_WARMUP_BARS * options.timeframe), round)
 
         feeds: dict[str, Feed] = {}
-        for exchange, (name, answer) in zip(exchanges, answers.items(), strict=True):
+        for name, exchange in exchanges.items():
+            answer = answers[name]
             if isinstance(answer, _Listing):
                 markets = find_markets(name, answer.markets, assets, options.quote)
                 feeds[name] = LiveFeed(exchange, markets, options, plan, Counter())
@@ -142,6 +150,23 @@ async def _open(name: str, options: FeedOptions, stack: AsyncExitStack) -> Excha
             + ", ".join(map(format_duration, exchange.intervals))
         )
     return exchange
+
+
+async def _list_all(
+    exchanges: Mapping[str, Exchange], options: FeedOptions, patient: bool
+) -> dict[str, _Listing | DataError]:
+    """Each venue's answer. Unless `patient`, the first listing leaves the others little time."""
+    tasks = {name: asyncio.create_task(_list_markets(options, e)) for name, e in exchanges.items()}
+    seconds = None if patient else options.request_timeout / SECOND * _LISTING_PATIENCE
+    try:
+        for finished in asyncio.as_completed(tasks.values()):
+            if isinstance(await finished, _Listing):
+                break
+        done, _ = await asyncio.wait(tasks.values(), timeout=seconds)
+    finally:
+        await cancel(list(tasks.values()))
+    slow = UnavailableError("no list of markets yet")
+    return {name: task.result() if task in done else slow for name, task in tasks.items()}
 
 
 async def _list_markets(options: FeedOptions, exchange: Exchange) -> _Listing | DataError:

@@ -1,6 +1,6 @@
 """Run exchanges' live bars through the whole pipeline, in one process, until Ctrl-C.
 
-The warm-up is fetched first, so estimates start in about a minute, or under three with Kraken.
+The warm-up is fetched first. Estimates start with the quickest venue, and the others join later.
 binance and binance-usdm come over WebSocket. Any other exchange needs the `exchanges` extra.
 
 examples:

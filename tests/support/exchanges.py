@@ -37,6 +37,8 @@ class Exchange(Server):
         self.muted = set()
         self.repeats = 1
         self.most_rows = math.inf
+        self.lag = 0
+        """How far the bars that it serves are behind its clock."""
 
     async def tick(self, bars=1, without=()):
         """Let bars close, and push them to the sockets."""
@@ -86,14 +88,13 @@ class Exchange(Server):
         """Open time, close and volume of the bars that open from `first` to `last`, inclusive."""
         step = step or self.bars.interval
         first = -(-max(first, self.bars.start) // step) * step
-        rows = []
-        for opens in range(first, min(last, self.now, self.bars.end - 1) + 1, step):
-            close = self.bars.between(opens, opens + step).close
+        rows, now = [], self.now - self.lag
+        for opens in range(first, min(last, now, self.bars.end - 1) + 1, step):
+            row = (opens - self.bars.start) // self.bars.interval
+            close = self.bars.close[row : row + step // self.bars.interval]
             traded = [price for price in close[:, column].tolist() if price == price]
             if traded:
-                rows.append(
-                    (opens, repr(traded[-1] * (1.5 if opens + step > self.now else 1)), "7")
-                )
+                rows.append((opens, repr(traded[-1] * (1.5 if opens + step > now else 1)), "7"))
             elif not np.isnan(close).all():
                 rows.append((opens, "1", "0"))
         return rows

@@ -16,6 +16,7 @@ class Server:
     def __init__(self):
         self.faults = []
         self.requests = []
+        self.latency = 0
         self._runner = None
 
     async def __aenter__(self):
@@ -49,6 +50,8 @@ class Server:
 
     async def _handle(self, request):
         self.requests.append(request.path_qs)
+        if self.latency:
+            await asyncio.sleep(self.latency)
         for fault in self.faults:
             if (response := fault(request)) is not None:
                 return await response if asyncio.iscoroutine(response) else response
@@ -99,3 +102,13 @@ def random_bars(symbols, start, count, interval=MINUTE, quiet=0.03, seed=0):
     close = np.round(100 * np.exp(returns.cumsum(axis=0)), 6)
     close[:, 1:][rng.random((count, len(symbols) - 1)) < quiet] = np.nan
     return Bars(tuple(symbols), start, interval, close)
+
+
+def with_peg_and_copy(bars, pegged, copy, original):
+    """Make one column a stablecoin, and another a thinly traded wrapper of a third."""
+    rng = np.random.default_rng(1)
+    count = len(bars.close)
+    bars.close[:, pegged] = 1 + 1e-4 * rng.integers(-1, 2, count)
+    bars.close[:, copy] = 1.07 * bars.close[:, original] * (1 + 1e-4 * rng.normal(size=count))
+    bars.close[rng.random(count) < 0.02, copy] = np.nan
+    return bars

@@ -48,12 +48,17 @@ class Watcher:
 
 
 @asynccontextmanager
-async def watching(exchanges, *, start=START, end=None, warmup=HOUR, resume=None, **changes):
+async def watching(
+    exchanges, *, start=START, end=None, warmup=HOUR, resume=None, symbols=None, **changes
+):
     """Serve `exchanges`, a dict by venue, and give a `Watcher` for each."""
     async with AsyncExitStack() as stack:
         for exchange in exchanges.values():
             await stack.enter_async_context(exchange)
-        selection, settings = Selection(start=start, end=end), options(exchanges, **changes)
+        # Named assets are not screened, so the first request for bars is the backfill's.
+        coins = dict.fromkeys(base for e in exchanges.values() for base, _ in e.pairs)
+        selection = Selection(symbols or tuple(coins), start=start, end=end)
+        settings = options(exchanges, **changes)
         feeds = await stack.enter_async_context(
             open_feeds(list(exchanges), selection, settings, warmup=warmup, round=5 * MINUTE)
         )

@@ -193,3 +193,9 @@ async def test_a_mistake_is_named_before_anything_is_asked(archive, fetch, chang
     with pytest.raises(SettingsError, match=message):
         await fetch(**changes)
     assert archive.requests == []
+
+
+async def test_a_403_is_not_asked_again(archive, fetch):
+    archive.fail("BTCUSDT", status(403))
+    outcome = await fetch(end="2024-01-02")
+    assert len(set(archive.requests)) == len(archive.requests) == len(outcome.failed) > 0

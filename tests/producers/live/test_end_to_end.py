@@ -117,10 +117,11 @@ async def test_a_restarted_producer_fetches_only_what_kafka_lacks(kafka, run_nam
     shared = "--broker", kafka.url, "--run", run_name, *MODEL, *ANY_PORT
     start("node", *shared)
     start("aggregate", *shared, "--out", tmp_path / "live")
-    async with Exchange(bars, bars.end + 9 * SECOND) as exchange:
+    async with Exchange(bars, bars.end + HOUR) as exchange:
         for end in (START + 123 * MINUTE, bars.end):
             exchange.requests.clear()
             words = *flags({"binance": exchange}), *window(START, end), *shared
+            words += "--symbols", ",".join(COINS)
             code, output = await spikewatch("produce", "binance", *words)
             assert code == 0, output
     assert exchange.asked("klines") == exchange.asked(f"startTime={START + 123 * MINUTE}") != []

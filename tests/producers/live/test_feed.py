@@ -170,30 +170,40 @@ async def test_a_venue_that_turns_to_451_ends_alone():
     second.assert_saw(okx.bars, okx.now)
 
 
-@pytest.mark.parametrize(
-    ("sweeps", "note"), [(4, "bars that REST served late"), (7, "waits for a bar that no pair had")]
-)
-async def test_a_rest_api_that_runs_behind_is_waited_for_and_reported(sweeps, note, caplog):
+def run_behind(exchange, lag):
+    """Its clock gains two seconds a request, so it also catches up in the middle of a sweep."""
+
+    def advance(request):
+        exchange.now += 2 * SECOND
+
+    exchange.lag = lag
+    exchange.faults.append(advance)
+
+
+@pytest.mark.parametrize("venue", ["binance", *POLLED])
+@pytest.mark.parametrize("lag", [30 * SECOND, 65 * SECOND])
+async def test_a_rest_api_that_runs_behind_loses_no_bar_and_is_reported(venue, lag, caplog):
     exchange = Exchange(market(), NOW)
-    async with watching({"okx": exchange}) as [watcher]:
+    exchange.fail("/stream", status(451))
+    end = START + 124 * MINUTE
+    async with watching({venue: exchange}, end=end, poll=2, settle=1) as [watcher]:
         await watcher.reaches(NOW)
-        exchange.fail("candles", body(b'{"code":"0","data":[]}'), times=4 * sweeps)
-        await exchange.tick()
-        await watcher.reaches(exchange.now)
-    if sweeps == 7:
-        exchange.bars.close[120] = np.nan
-    watcher.assert_saw(exchange.bars, exchange.now)
-    assert watcher.notes[note] == 1
-    assert "the bar of 2021-04-17" in caplog.text
+        run_behind(exchange, lag)
+        await watcher.task
+    watcher.assert_saw(exchange.bars, end)
+    assert watcher.notes["bars that REST served late"] >= 2
+    assert caplog.text.count("REST is running behind; the bar of 2021-04-17T02:00") == 1
 
 
-@pytest.mark.parametrize("venue", ["okx", "coinbase"])
-async def test_polling_stays_under_seven_of_the_ten_requests_allowed_a_second(venue):
-    exchange, times = Exchange(market(), NOW), []
-    exchange.fail("candles", lambda request: times.append(monotonic()))
-    async with watching({venue: exchange}, request_gap=None) as [watcher]:
+async def test_a_rest_api_that_is_too_far_behind_is_reported_with_the_remedy(caplog):
+    exchange = Exchange(market(), NOW)
+    async with watching({"okx": exchange}, end=START + 121 * MINUTE, poll=2) as [watcher]:
         await watcher.reaches(NOW)
-    assert (len(times) - 1) / (times[-1] - times[0]) < 7
+        run_behind(exchange, 10 * MINUTE)
+        await watcher.task
+    assert np.isnan(watcher.close[-1]).all()
+    assert watcher.notes["waits for a bar that no pair had"] == 1
+    assert "raise --settle" in caplog.text
 
 
 async def test_a_403_on_the_socket_is_sat_out_while_rest_goes_on():

@@ -5,7 +5,7 @@ from stream.runtime.errors import DataError
 from stream.runtime.times import MINUTE
 from tests.support.exchanges import Exchange
 from tests.support.loopback import random_bars, status, until
-from tests.support.watching import NOW, START, market, watching
+from tests.support.watching import COINS, NOW, START, market, watching
 
 
 def down(bars):
@@ -18,10 +18,10 @@ def down(bars):
 async def test_a_venue_that_was_down_joins_with_the_others_assets_and_all_its_bars(resume):
     kraken = down(random_bars(["ADAUSD", "BTCUSD", "ETHUSD", "XMRUSD"], START, 300))
     exchanges = {"kraken": kraken, "binance": Exchange(market(), NOW)}
-    async with watching(exchanges, resume=resume) as [late, punctual]:
+    async with watching(exchanges, resume=resume, symbols=COINS) as [late, punctual]:
         await punctual.reaches(NOW)
         await until(lambda: late.notes["failed requests"])
-        assert [(block.start, block.end) for block in late.blocks] == [(resume or START,) * 2]
+        assert late.blocks == []
         await kraken.tick(5)
         kraken.faults.clear()
         await late.reaches(kraken.now)
@@ -31,7 +31,8 @@ async def test_a_venue_that_was_down_joins_with_the_others_assets_and_all_its_ba
 
 async def test_a_late_venue_without_the_assets_ends_alone():
     futures = down(random_bars(["BTCUSDT", "XMRUSDT"], START, 300))
-    async with watching({"binance-usdm": futures, "binance": Exchange(market(), NOW)}) as [late, _]:
+    exchanges = {"binance-usdm": futures, "binance": Exchange(market(), NOW)}
+    async with watching(exchanges, symbols=COINS) as [late, _]:
         futures.faults.clear()
         with pytest.raises(DataError, match="only 1 of the assets can be watched on binance-usdm"):
             await late.task

@@ -36,7 +36,9 @@ async def test_only_the_pair_whose_event_is_missing_is_fetched(exchange):
         await exchange.tick(without=["ETHUSDT"])
         await watcher.reaches(exchange.now)
     watcher.assert_saw(exchange.bars, exchange.now)
-    assert exchange.asked("klines") == exchange.asked("symbol=ETHUSDT") != []
+    probe, *fetched = exchange.asked("klines")
+    assert "symbol=ADAUSDT" in probe
+    assert fetched == exchange.asked("symbol=ETHUSDT") != []
     assert watcher.notes["missed bars made up over REST"] == 1
 
 

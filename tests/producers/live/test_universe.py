@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from producers.live.exchange import Market
@@ -20,7 +22,10 @@ KRAKEN = markets("BTC/USD:90 ETH/USD:80 JUP/USD:70 SOL/USD:1 BTC/USDT:2 USDT/USD
 
 
 def chosen(listed, quote=None, **selection):
-    assets = choose_assets(listed, Selection(**selection), quote)
+    async def nothing_redundant(offers, top):
+        return {}
+
+    assets = asyncio.run(choose_assets(listed, Selection(**selection), quote, nothing_redundant))
     result = [find_markets(venue, offered, assets, quote) for venue, offered in listed.items()]
     return [" ".join(market.symbol for market in found) for found in result]
 

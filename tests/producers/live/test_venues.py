@@ -124,7 +124,7 @@ def test_a_malformed_address_is_refused(text):
         field.metadata["option"].parse(text)
 
 
-@pytest.mark.parametrize(("venue", "pause"), [("binance", 300), ("bybit", 600)])
+@pytest.mark.parametrize(("venue", "pause"), [("binance", 300), ("bybit", 600), ("okx", 300)])
 async def test_a_403_is_a_ban_and_is_not_retried_soon(venue, pause, exchange):
     exchange.fail("/", status(403, Retry_After="1"))
     with pytest.raises(DataError, match=f"HTTP 403.*pausing for {pause} s"):
