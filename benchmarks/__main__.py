@@ -12,7 +12,17 @@ from pathlib import Path
 from benchmarks.bench import Bench
 from deploy.kafka.local import KafkaError
 
-PARTS = ("replay", "node", "peers", "aggregator", "throughput", "latency", "delivery", "workers")
+PARTS = (
+    "replay",
+    "node",
+    "peers",
+    "aggregator",
+    "throughput",
+    "latency",
+    "delivery",
+    "workers",
+    "live",
+)
 
 
 def hardware() -> str:
