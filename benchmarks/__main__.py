@@ -12,17 +12,11 @@ from pathlib import Path
 from benchmarks.bench import Bench
 from deploy.kafka.local import KafkaError
 
-PARTS = (
-    "replay",
-    "node",
-    "peers",
-    "aggregator",
-    "throughput",
-    "latency",
-    "delivery",
-    "workers",
-    "live",
+USUAL = (
+    *("replay", "node", "peers", "aggregator", "throughput"),
+    *("latency", "delivery", "workers", "live"),
 )
+PARTS = (*USUAL, "year")
 
 
 def hardware() -> str:
@@ -44,7 +38,7 @@ def main() -> None:
 
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch, Bench(Path(scratch), arguments.data) as bench:
-        for part in arguments.parts or PARTS:
+        for part in arguments.parts or USUAL:
             print(f"\n{part}", flush=True)
             try:
                 for figure in import_module(f"benchmarks.{part}").measure(bench):

@@ -6,7 +6,8 @@ from functools import partial
 
 import orjson
 
-from benchmarks.bench import START, Bench, Figure, market, race
+from benchmarks.bench import Bench, Figure, race
+from benchmarks.market import START, market
 from consumers.aggregator.machine import Aggregator, Closing
 from consumers.node.machine import Node
 from spikewatch.wiring.process import spare_the_collector

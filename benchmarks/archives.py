@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.bench import market
+from benchmarks.market import market
 from stream.arrays import Ints
 from stream.runtime.times import DAY, MINUTE
 
@@ -19,9 +19,9 @@ _COLUMNS = [f"c{number}" for number in range(12)]
 _FIRST_MICROSECOND = 10**14
 
 
-def generate(folder: Path) -> Path:
-    """A month of 62 pairs, with as many digits as the real files have."""
-    bars, rng = market(62, 30 * 1440), np.random.default_rng(0)
+def generate(folder: Path, pairs: int = 62) -> Path:
+    """A month of minute bars, with as many digits as the real files have."""
+    bars, rng = market(pairs, 30 * 1440), np.random.default_rng(0)
     times = np.arange(bars.start, bars.end, MINUTE)
     for symbol, close in zip(bars.symbols, bars.close.T.round(3), strict=True):
         volume = rng.lognormal(6, 1, len(close)).round(2)

@@ -11,14 +11,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
+from benchmarks.archives import generate
 from deploy.kafka.local import Cluster, free_ports
-from stream.market.bars import Bars
-from stream.runtime.times import MINUTE, parse_time
 from stream.wire.topics import Topics
 
-START = parse_time("2021-04-01")
+# A child starts with its parent's peak memory, so a small go-between starts it.
+_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+unit = 1 if sys.platform == "darwin" else 1024
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6)
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +52,6 @@ class Bench(ExitStack):
 
     @cached_property
     def archives(self) -> Path:
-        from benchmarks.archives import generate
-
         return self._data or generate(self.scratch / "generated")
 
     @cached_property
@@ -70,13 +71,10 @@ def race(work: Mapping[str, Callable[[], object]], laps: int) -> dict[str, float
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
-def market(assets: int, length: int, seed: int = 0) -> Bars:
-    """Minute bars driven by three factors."""
-    rng = np.random.default_rng(seed)
-    loadings = rng.standard_normal((3, assets)) * np.array([[1.0], [0.5], [0.3]])
-    returns = rng.standard_normal((length, 3)) @ loadings + rng.standard_normal((length, assets))
-    symbols = tuple(f"S{number:04}USDT" for number in range(assets))
-    return Bars(symbols, START, MINUTE, 100 * np.exp(1e-3 * returns.cumsum(axis=0)))
+def run_python(*words: object) -> float:
+    """Run `python words` to its end. Returns its peak memory in MB."""
+    command = [sys.executable, "-S", "-c", _PEAK, sys.executable, *map(str, words)]
+    return float(subprocess.check_output(command))
 
 
 def fresh_topics() -> Topics:

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 from aiohttp import web
 
-from benchmarks.bench import Bench, Figure, background, fresh_topics, market, role_flags
+from benchmarks.bench import Bench, Figure, background, fresh_topics, role_flags
+from benchmarks.market import market
 from deploy.kafka.local import free_ports
 from stream.broker import Outgoing
 from stream.broker.kafka import KafkaBroker

@@ -11,7 +11,8 @@ from contextlib import AsyncExitStack
 
 import numpy as np
 
-from benchmarks.bench import START, Bench, Figure, background, fresh_topics, market, role_flags
+from benchmarks.bench import Bench, Figure, background, fresh_topics, role_flags
+from benchmarks.market import START, market
 from stream.broker import Outgoing, Reader
 from stream.broker.kafka import KafkaBroker
 from stream.runtime.settings import Connection, Model

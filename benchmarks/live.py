@@ -15,7 +15,8 @@ from importlib import import_module
 from pathlib import Path
 from statistics import median
 
-from benchmarks.bench import Bench, Figure, market
+from benchmarks.bench import Bench, Figure
+from benchmarks.market import market
 from stream.runtime.times import DAY, MINUTE, SECOND
 
 _LATENCY = 0.15

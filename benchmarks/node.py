@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from benchmarks.bench import Bench, Figure, market, race
+from benchmarks.bench import Bench, Figure, race
+from benchmarks.market import market
 from consumers.node.machine import Node
 from stream.broker import Record
 from stream.runtime.settings import Model

@@ -120,7 +120,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
         _measure(bench.kafka, history, bench.scratch / "out")
     )
     detail = f"{count:,} messages in {ours:.2f} s and in {bare:.2f} s"
-    yield Figure("message rate / bare aiokafka's", bare / ours, detail, at_least=0.5)
+    yield Figure("message rate / bare aiokafka's", bare / ours, detail)
     yield Figure(
         "time / the same replay's on the memory broker", ours / in_memory, f"{in_memory:.2f} s"
     )

@@ -8,7 +8,8 @@ from contextlib import AsyncExitStack
 
 import orjson
 
-from benchmarks.bench import START, Bench, Figure, background, fresh_topics, market, role_flags
+from benchmarks.bench import Bench, Figure, background, fresh_topics, role_flags
+from benchmarks.market import START, market
 from stream.broker import Outgoing
 from stream.broker.kafka import KafkaBroker
 from stream.runtime.settings import Connection
