@@ -132,8 +132,8 @@ class Merger:
 
     def _is_whole(self, start: int) -> bool:
         group = self._groups[start]
-        newer = len(self._groups) - 1 - list(self._groups).index(start)
-        if newer >= GAP_AFTER or group.cells > _MOST_CELLS or not group.symbols:
+        begun_since_a_close = sum(not other.passed_over for other in self._groups.values())
+        if begun_since_a_close > GAP_AFTER or group.cells > _MOST_CELLS or not group.symbols:
             return True
         later = set().union(*(g.symbols for g in self._groups.values() if g is not group))
         if 2 * len(later) > max(len(group.symbols), len(self._symbols)):

@@ -1,5 +1,6 @@
 """Made-up bars, and the records that carry them."""
 
+import json
 from dataclasses import replace
 from itertools import pairwise
 
@@ -32,6 +33,26 @@ def pieces(bars, cuts):
     edges = sorted({0, len(bars.close), *cuts})
     times = [bars.start + edge * bars.interval for edge in edges]
     return [bars.between(start, end) for start, end in pairwise(times)]
+
+
+def columns(bars, numbers):
+    """`bars` with these assets alone."""
+    numbers = list(numbers)
+    return replace(
+        bars, symbols=tuple(bars.symbols[n] for n in numbers), close=bars.close[:, numbers]
+    )
+
+
+def plain(bars):
+    """`bars` as a publisher in another language sends them."""
+    close = [[None if np.isnan(cell) else cell for cell in row] for row in bars.close.tolist()]
+    batch = {
+        "symbols": bars.symbols,
+        "start": format_time(bars.start),
+        "interval": "1m",
+        "close": close,
+    }
+    return json.dumps({"version": 1, "type": "bars", **batch}).encode()
 
 
 def records(values, topic="topic"):

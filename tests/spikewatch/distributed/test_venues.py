@@ -1,6 +1,5 @@
 """Venues that halt, come from another language, join late, or are very wide."""
 
-import json
 import re
 import subprocess
 from pathlib import Path
@@ -8,16 +7,10 @@ from pathlib import Path
 from stream.runtime.times import MINUTE, format_time
 from tests.support.cli import estimates, spikewatch, wait_for
 from tests.support.kafka import read_topic, write_topic
-from tests.support.market import START, pieces, save_wide, walk
+from tests.support.market import START, pieces, plain, save_wide, walk
 from tests.support.needs import program
 
 MANUAL = Path(__file__).parents[3] / "docs" / "messages.md"
-
-
-def plain(bars):
-    start, close = format_time(bars.start), bars.close.tolist()
-    batch = {"symbols": bars.symbols, "start": start, "interval": "1m", "close": close}
-    return json.dumps({"version": 1, "type": "bars", **batch}).encode()
 
 
 def test_kucoin_carries_the_estimates_through_binances_halt(roles, data):
