@@ -59,9 +59,9 @@ class Encoder:
 
     def remember(self, changes: Sequence[Change]) -> None:
         """Judge what was published before by the settings of its time, so that a fall ends."""
-        ours = [change for change in changes if change.venue == self.name]
-        rules = with_history(self._model, ours).selloff_rules
-        self._detector = SelloffDetector(self.name, rules)
+        if ours := [change for change in changes if change.venue == self.name]:
+            rules = with_history(self._model, ours).selloff_rules
+            self._detector = SelloffDetector(self.name, rules)
 
     def recognise(self, first: Bars) -> None:
         """Refuse a history that overlaps what was published and starts differently."""

@@ -100,7 +100,6 @@ class Assignments:
             self.set_aside.pop(venue, None)
         await self._take_up({topic: venue for topic, venue in venues.items() if topic not in kept})
         await reader.assign({topic: a.node.seen for topic, a in self.served.items()})
-        self._telemetry.remarks = [f"{v} is set aside: {why}" for v, why in self.set_aside.items()]
         log.info("node: serving %s", ", ".join(a.node.venue for a in self.served.values()) or "-")
 
     async def record_settings(self, outputs: Mapping[Assignment, Output]) -> None:
@@ -157,6 +156,7 @@ class Assignments:
                 self._serve(topic, assignment)
             if self._status(venue) != (status := ACTIVE if topic in self.served else SET_ASIDE):
                 statuses.append(Status(venue, status))
+        self._telemetry.remarks = [f"{v} is set aside: {why}" for v, why in self.set_aside.items()]
         await self._hub.announce(statuses)
 
     async def _resume(self, venue: str) -> Assignment:

@@ -14,6 +14,7 @@ from consumers.run_folder import (
     read_description,
     read_lines,
 )
+from stream.runtime.agreement import refuse_differences
 from stream.runtime.changes import NOBODY, NOTIFY, Change, differences, round_after, with_history
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
@@ -64,6 +65,7 @@ class Output:
                 f"{path / DESCRIPTION} has settings or changes that cannot be read; restore it, "
                 "or add --overwrite"
             ) from None
+        refuse_differences(name, old, ours)
         for change in new:
             log.warning("%s; --overwrite would apply it from the start", change)
         return model, changes

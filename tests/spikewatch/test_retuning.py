@@ -1,6 +1,7 @@
 """A replay that is resumed with other signal settings, on either broker."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -19,7 +20,8 @@ def end(minutes):
 @pytest.fixture
 def replay(tmp_path, run_name):
     """Of a market that falls by 3% in its third hour, and again in its eleventh."""
-    path = save_wide(shocked(shocked(walk(6, 780), 150, 0.97), 630, 0.97), tmp_path / "bars.csv")
+    calm = replace(bars := walk(6, 780), close=bars.close**0.1)
+    path = save_wide(shocked(shocked(calm, 150, 0.97), 630, 0.97), tmp_path / "bars.csv")
     common = "--run", run_name, "--warmup", "30m", "--round", "5m", "--no-report"
     return lambda out, *words: ("replay", path, *common, "--out", tmp_path / out, *words)
 
