@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from math import expm1
 from typing import Any, Literal, NamedTuple
 
-from spikewatch.report.markup import count, moment, number, percent, period
+from spikewatch.report.markup import count, length, moment, number, percent, period
 from spikewatch.selloffs import Selloff
+from stream.signals.outlook import LEAST_HORIZONS
 
 FRAGILE_ABOVE = 1.0
 """The `fragility_shift` above which the market is called fragile."""
@@ -112,7 +113,8 @@ def _loss(now: Situation) -> Answer:
     if now.latest and "value_at_risk" not in now.latest:
         return _not_recorded(question)
     if (at_risk := now.latest.get("value_at_risk")) is None:
-        reason = "The forecast is calibrated on the run's own past, and needs more of it."
+        needed = length(LEAST_HORIZONS * now.horizon)
+        reason = f"The forecast learns from the run's own past, and needs at least {needed} of it."
         return Answer(question, "unknown", UNKNOWN_YET, reason)
     reason = "There is a 1% chance that the equal-weighted market loses more than this."
     facts = {}
