@@ -50,7 +50,16 @@ async def _first_estimate(venues: Sequence[str], folder: Path) -> float:
             urls[venue] = (await stack.enter_async_context(exchange)).url
         began = time.perf_counter()
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "spikewatch", "live", *venues, "--top", "60", "--out", folder),
+            *(
+                sys.executable,
+                "-m",
+                "spikewatch",
+                "live",
+                *venues,
+                "--top",
+                "60",
+                f"--out={folder}",
+            ),
             *("--rest-urls", ",".join(map("=".join, urls.items()))),
             *("--socket-urls", "binance=" + urls["binance"].replace("http", "ws")),
             *("--metrics", "127.0.0.1:0", "--log-level", "error"),

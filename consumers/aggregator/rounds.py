@@ -3,7 +3,7 @@
 Rounds close in order, each once. A round closes when no venue is still owing it. A replayed
 venue is waited for until it has reported or ended, so a replay does not depend on timing. A live
 venue is waited for during a grace period, and not at all once it has fallen silent. Nobody
-waits for a venue that is retired or set aside.
+waits for a venue that is retired or set aside, or that has yet to join a live run.
 """
 
 import heapq
@@ -58,6 +58,10 @@ class Venue:
     replay: bool = False
     source: str | None = None
     status: StatusHistory = field(default_factory=StatusHistory)
+    joining: bool = False
+    """A live run has begun without it, and it has sent nothing yet."""
+    joined_after: int | None = None
+    """The last round that had closed when its producer announced it."""
 
     @property
     def reached(self) -> int:
@@ -71,7 +75,7 @@ class Venue:
 
     @property
     def awaited(self) -> bool:
-        return self.status.latest == ACTIVE and not self.finished
+        return self.status.latest == ACTIVE and not (self.finished or self.joining)
 
 
 @dataclass(slots=True)
@@ -95,6 +99,7 @@ class Rounds:
         self._expected = tuple(expected)
         self._pending: dict[int, Round] = {}
         self._queue: list[int] = []
+        self._without_bars: set[str] = set()
         self.admit(self._expected, now)
 
     def admit(self, names: Iterable[str], now: int) -> None:
@@ -103,18 +108,26 @@ class Rounds:
             raise MessageError(f"the run would pass the limit of {self._most_venues:,} venues")
         self.venues.update((name, Venue(now)) for name in new)
 
+    def expect_later(self, without_bars: Iterable[str]) -> None:
+        """Name the venues whose topics are empty. A live producer's venues do not wait for them."""
+        self._without_bars = set(without_bars).difference(self._expected)
+        self._mark_joining()
+
     def open(self, mark: Open, now: int) -> None:
         peers = (mark.venue, *mark.peers)
         self.admit(peers, now)
         for venue in map(self.venues.__getitem__, peers):
             if mark.leg > venue.leg:
                 venue.leg, venue.replay, venue.heard = mark.leg, mark.replay, now
+                venue.joining, venue.joined_after = False, None if mark.replay else self.closed
         for venue in map(self.venues.__getitem__, self._expected):
             venue.replay |= mark.replay and not venue.leg
         venue = self.venues[mark.venue]
         venue.source = mark.source
         if venue.sequencer.cursor is None:
             venue.sequencer.cursor = venue.first = mark.start
+        if self._without_bars:
+            self._mark_joining()
 
     def end(self, mark: End, now: int) -> None:
         self.admit([mark.venue], now)
@@ -143,18 +156,20 @@ class Rounds:
         venue = self.venues[report.venue]
         turn = venue.sequencer.offer(report, record)
         if turn.ready:
-            venue.heard = now
+            venue.heard, venue.joining = now, False
             venue.first = report.start if venue.first is None else venue.first
             # Bars from another publisher, after the producer's end, make the venue a live one.
             venue.replay &= not (venue.ended_leg >= venue.leg and venue.reached > venue.ended_at)
         return turn
 
     def enter(self, report: Report, offset: int, now: int) -> bool:
-        """Add a report's estimate to its round. False if that round has closed."""
-        if report.estimate is None or self.venues[report.venue].status.retired_at(offset):
+        """Add a report's estimate to its round. False if it is too late for that round."""
+        venue = self.venues[report.venue]
+        if report.estimate is None or venue.status.retired_at(offset):
             return True
         if self.closed is not None and report.end <= self.closed:
-            return False
+            # The backfill of a venue that joins later is left out, and is no fault of its timing.
+            return venue.joined_after is not None and report.end <= venue.joined_after
         if (pending := self._pending.get(report.end)) is None:
             pending = self._pending[report.end] = Round(report.end, now, offset)
             heapq.heappush(self._queue, report.end)
@@ -213,6 +228,12 @@ class Rounds:
             self.venues[name] = Venue(now, Sequencer(cursor), *kept)
         for name, status in state.get("statuses", {}).items():
             load(self.venues[name].status, status)
+
+    def _mark_joining(self) -> None:
+        live = any(venue.leg and not venue.replay for venue in self.venues.values())
+        for name, venue in self.venues.items():
+            unheard = not venue.leg and venue.first is None
+            venue.joining = live and unheard and name in self._without_bars
 
     def _holding_up(self, pending: Round, now: int) -> Iterator[str]:
         """The venues that keep a round open."""

@@ -192,9 +192,14 @@ class AggregatorService(Consumer):
 
     async def _expect_venues_with_bars(self) -> None:
         topics = self._run.topics
-        names = map(topics.venue, await self._broker.topics(topics.bars_prefix))
+        rounds, names = self.aggregator.rounds, await self._broker.topics(topics.bars_prefix)
+        venues = {topic: venue for topic in names if (venue := topics.venue(topic))}
         with suppress(MessageError):
-            self.aggregator.rounds.admit(filter(None, names), now())
+            rounds.admit(venues.values(), now())
+        heard = {name for name, venue in rounds.venues.items() if venue.first is not None}
+        if unheard := [topic for topic, venue in venues.items() if venue not in heard]:
+            held = await self._broker.bounds(unheard)
+            rounds.expect_later(venues[topic] for topic in unheard if not held[topic].stop)
 
     async def _step(self, writer: Writer, reader: Reader) -> None:
         aggregator, fusion = self.aggregator, self._run.topics.fusion.name

@@ -78,3 +78,30 @@ def test_a_newcomer_far_ahead_does_not_make_the_others_late():
 def test_a_venue_past_the_limit_is_refused():
     with pytest.raises(MessageError, match="limit of 3 venues"):
         report(opened(replay=False, peers="abc"), "d", 100, 0)
+
+
+def test_a_live_run_does_not_wait_for_a_venue_without_bars_until_it_joins():
+    rounds = opened(replay=False, peers="a")
+    rounds.admit("b", 0)
+    rounds.expect_later("b")
+    report(rounds, "a", 100, 101)
+    assert closed(rounds, 101) == [(100, "a")]
+    rounds.open(Open("b", 0, 1, False, ("b",)), 150)
+    assert report(rounds, "b", 100, 150)
+    report(rounds, "a", 200, 201)
+    assert closed(rounds, 201) == []
+    assert closed(rounds, 201 + GRACE) == [(200, "a")]
+    assert not report(rounds, "b", 200, 250)
+
+
+@pytest.mark.parametrize(("expected", "announced"), [("b", True), ("", False)])
+def test_a_venue_without_bars_is_waited_for_if_expected_or_with_no_live_producer(
+    expected, announced
+):
+    rounds = Rounds(LENGTH, GRACE, 3, expected, 0)
+    rounds.admit("ab", 0)
+    rounds.expect_later("ab")
+    if announced:
+        rounds.open(Open("a", 0, 1, False, ("a",)), 0)
+    report(rounds, "a", 100, 101)
+    assert closed(rounds, 101) == []
