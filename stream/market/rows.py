@@ -213,8 +213,8 @@ class RowMaker:
         if self._is_levels:
             readings = whole.close.reshape(*times.shape, -1)
             scores, present = self._levels.standardise(readings, times, self._rules, whole.interval)
-            seen, ones = ~np.isnan(readings), np.ones(readings.shape)
-            return self._scale(whole, times, scores, seen, ones, ones[:, 0], present)
+            read, ones = ~np.isnan(readings), np.ones(readings.shape)
+            return self._scale(whole, times, scores, read, ones, ones[:, 0], present)
         if whole.interval == DAY:
             off = self._calendar.days_off(opens, np.isfinite(whole.close).sum(axis=1))
             whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
@@ -258,9 +258,12 @@ class RowMaker:
             symbols = tuple(compress(bars.symbols, present[first].tolist()))
             market = raw.sum(axis=2)[kept] / len(columns)
             if self._rules.bounded:
-                free = values / divisor[first:last].take(columns, axis=2)
+                spans = divisor[first:last].take(columns, axis=2)
+                free = values / spans
                 values = self._screen(symbols, times[first:last] + bars.interval, raw, free)
-                raw = raw * np.divide(values, free, out=np.ones(raw.shape), where=values != free)
+                raw = np.where(
+                    values == free, raw, values * spans * scale[first:last, None, columns]
+                )
             table = times[first:last][kept], market, values[kept], raw[kept]
             results.append(Rows(symbols, start, end, *table))
         return results

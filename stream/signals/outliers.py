@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.arrays import Floats
+from stream.arrays import Flags, Floats
 
 _ALWAYS_BELIEVED = 8.0
 """A scaled return up to this is never replaced."""
@@ -43,7 +43,21 @@ def screen(values: Floats) -> tuple[Floats, Floats]:
     others = np.partition(abs(rows - market), rank, axis=1)[:, rank, None]
     excess[loud] = own / np.maximum(_ALWAYS_BELIEVED, _BEYOND_OTHERS * others)
     screened[loud] = np.where(excess[loud] > 1, market, rows)
+    for number, bar, asset in np.argwhere(excess > 1).tolist():
+        _pair(values[number], screened[number], excess[number, :, asset] > 1, bar, asset)
     return screened, excess
+
+
+def _pair(values: Floats, screened: Floats, wild: Flags, bar: int, asset: int) -> None:
+    """A wrong close spoils two returns, of which a crash may mask one. Mend that one in place."""
+    beside = [other for other in (bar - 1, bar + 1) if 0 <= other < len(values)]
+    if not beside or wild[beside].any():
+        return
+    error = values[bar, asset] - screened[bar, asset]
+    distance = screened[beside, asset] - np.median(values[beside], axis=1)
+    gain = abs(distance) - abs(distance + error)
+    if gain.max() > 0:
+        screened[beside[gain.argmax()], asset] += error
 
 
 def most_squares(squares: Floats) -> float:
