@@ -4,10 +4,12 @@ Live, a round's values are scraped again and again until the next round. History
 by repeating them, so a query finds them at any moment, however long the rounds are.
 """
 
+import math
 import re
 import struct
+from bisect import bisect_right
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -23,12 +25,13 @@ from consumers.metrics import (
     selloff_samples,
     setting_samples,
 )
-from consumers.run_folder import EVENTS, read_lines
+from consumers.run_folder import DESCRIPTION, EVENTS, read_lines
 from producers.http import UnavailableError, network_errors
 from spikewatch.report.saved import Saved, as_written
 from stream.arrays import Floats, Ints
+from stream.runtime.changes import Change
 from stream.runtime.errors import DataError, SettingsError
-from stream.runtime.times import DAY, HOUR, MINUTE, SECOND, format_time, now, parse_time
+from stream.runtime.times import DAY, HOUR, MINUTE, SECOND, format_time, now, parse_duration, parse_time
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession
@@ -78,23 +81,25 @@ class History:
                 self._add_selloffs(events)
 
     def _add_estimates(self, saved: Saved) -> None:
-        settings = list(setting_samples(saved.round, saved.threshold))
+        threshold, horizon = _setting(saved, "threshold", float), _setting(saved, "horizon", parse_duration)
         totals: Counter[str] = Counter()
         for record in read_lines(saved.estimates):
             totals.update(rounds_total=1, alarms_total=int(bool(record["alarm"])))
-            samples = [*estimate_samples(record), *settings]
+            time, ahead = parse_time(record["time"]), 0
             # A run of levels, or one from before there were forecasts, has no record of breaches.
             if "breach" in record:
                 breach = record["breach"]
                 totals.update(forecasts_total=int(breach is not None), breaches_total=breach or 0)
-                samples.append(Sample("horizon_seconds", {}, saved.horizon / SECOND))
-            if (time := parse_time(record["time"])) <= 0 and not self.rounds:
+                ahead = math.ceil(horizon(time) / saved.round) * saved.round
+            if time <= 0 and not self.rounds:
                 self.too_early += 1
                 continue
             if time <= self.end:
                 raise ValueError("its rounds are out of order")
             self.start, self.end, self.rounds = self.start or time, time, self.rounds + 1
-            self._add(time, [*samples, *(Sample(name, {}, n) for name, n in totals.items())])
+            self._add(time, estimate_samples(record))
+            self._add(time, setting_samples(saved.round, threshold(time), ahead))
+            self._add(time, (Sample(name, {}, count) for name, count in totals.items()))
 
     def _add(self, time: float, samples: Iterable[Sample]) -> None:
         for name, labels, value in samples:
@@ -126,6 +131,15 @@ class History:
         past = times <= self._now
         labels = {"run": self.run, **dict(key[1])}
         return Series(key[0], labels, times[past], values.repeat(len(repeats))[past])
+
+
+def _setting(saved: Saved, name: str, parse: Callable[[str], float]) -> Callable[[int], float]:
+    """The value that a setting had in the round of a given time."""
+    with as_written(saved.estimates.with_name(DESCRIPTION)):
+        changes = [Change(**change) for change in saved.description.get("changes", ())]
+        past = [(parse_time(c.round), parse(c.old)) for c in changes if c.setting == name and c.round]
+    times, values = [time for time, _ in past], [*(old for _, old in past), getattr(saved, name)]
+    return lambda time: values[bisect_right(times, time)]
 
 
 def write_openmetrics(history: History, path: Path) -> None:

@@ -15,10 +15,13 @@ inhibit_rules:
   - source_matchers: ['alertname = "SpikewatchSelloffCritical"']
     target_matchers: ['alertname = "SpikewatchSelloff"']
     equal: [run]
-  # Nor is a dead role's silence announced again, as if it were other news.
+  # Nor is the silence of a dead role, or of a venue that is set aside, announced as other news.
   - source_matchers: ['alertname =~ "Spikewatch(Role|Producer)Down"', 'role != "notifier"']
     target_matchers: ['alertname =~ "Spikewatch(EstimatesStale|WaitingForVenue)"']
     equal: [run]
+  - source_matchers: ['alertname = "SpikewatchVenueSetAside"']
+    target_matchers: ['alertname = "SpikewatchVenueSilent"']
+    equal: [run, venue]
 
 receivers:
   # It tells nobody until it has an address. Addresses are secrets: edit a copy of this folder.

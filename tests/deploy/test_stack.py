@@ -17,6 +17,12 @@ from tests.support.needs import program
 from tests.support.prometheus import View, prometheus
 from tests.support.watching import COINS, START
 
+# These need days of the market's time. `test_history` sees them filled.
+SLOW_PANELS = {
+    *("Against its past", "Fragility shift"),
+    *("Value at risk", "Expected shortfall", "Breached", "Forecast and outcome"),
+}
+
 
 def check_health(service, port):
     _, name, *words = service["healthcheck"]["test"]
@@ -74,9 +80,15 @@ def test_every_panel_has_data_while_the_synthetic_market_flows(compose, broker, 
         def view(name):
             return View(server, name, "synthetic", began, int(time.time()), step=1)
 
+        def blank():
+            titles = {title for name in ("risk", "health") for title, _ in view(name).blank()}
+            return titles - SLOW_PANELS
+
         wait_for(lambda: server.values("ALERTS{alertname='SpikewatchMarketStress'}"))
         wait_for(lambda: server.values("spikewatch_absorption_shift"))
-        wait_for(lambda: not view("risk").blank() and not view("health").blank())
+        wait_for(lambda: not blank())
+        assert server.values("spikewatch_horizon_seconds") == [3600]
+        assert server.values("spikewatch_breaches_total")
         assert all(check_health(services[name], port) for name, port in roles.items())
         assert view("health").state("Roles") == "Healthy"
         wait_for(lambda: view("risk").state("Market") == "Recent alarm")
@@ -87,11 +99,16 @@ def test_every_panel_has_data_while_the_synthetic_market_flows(compose, broker, 
         assert not server.values("ALERTS{alertname='SpikewatchDeadLetters'}")
         write_topic(broker.url, "spikewatch.synthetic.bars.east", [b"not a batch"])
         wait_for(lambda: server.values("ALERTS{alertname='SpikewatchDeadLetters'}"))
+        pending = "ALERTS{alertname='SpikewatchProducerDown'}"
+        assert wait_for(lambda: server.values(pending)) == [1]
         assert {rule["health"] for rule in server.ask("rules")["groups"][0]["rules"]} == {"ok"}
 
         # A run's history can sit beside its scrapes, and leaves the live panels as they were.
         spikewatch("history", tmp_path / "synthetic", "--prometheus", server.url)
-        assert view("risk").blank() == view("health").blank() == []
+        assert not blank()
+
+        running["node"].kill()
+        wait_for(lambda: server.values("ALERTS{alertname='SpikewatchRoleDown', role='node'}"))
 
 
 def test_the_replay_profile_makes_estimates(compose, up, data, tmp_path):

@@ -128,6 +128,18 @@ def test_levels_leave_out_what_only_a_market_has(tmp_path):
     assert not [name for name in names if name.startswith(("selloff", "breach", "horizon", "corr"))]
 
 
+def test_each_round_has_the_settings_that_held_in_it(tmp_path):
+    records = [record(n, breach=None) for n in range(3)]
+    changes = [
+        {"round": records[1]["time"], "venue": None, "setting": "threshold", "old": "90", "new": "60"},
+        {"round": records[2]["time"], "venue": None, "setting": "horizon", "old": "20m", "new": "1h"},
+    ]
+    history = History(Saved.open(save_run(tmp_path, records, changes=changes)), "r")
+    by_round = {series.name: series.values[::3].tolist() for series in history}
+    assert by_round["stress_threshold"] == [90, 60, 60]
+    assert by_round["horizon_seconds"] == [1800, 1800, 3600]
+
+
 def test_rounds_from_before_1970_are_left_out_and_still_counted(tmp_path):
     records = [record(0) | {"time": f"{year}-06-01T00:00:00Z"} for year in (1968, 1969, 1970)]
     path = tmp_path / "a.txt"
