@@ -31,7 +31,16 @@ from spikewatch.report.saved import Saved, as_written
 from stream.arrays import Floats, Ints
 from stream.runtime.changes import Change
 from stream.runtime.errors import DataError, SettingsError
-from stream.runtime.times import DAY, HOUR, MINUTE, SECOND, format_time, now, parse_duration, parse_time
+from stream.runtime.times import (
+    DAY,
+    HOUR,
+    MINUTE,
+    SECOND,
+    format_time,
+    now,
+    parse_duration,
+    parse_time,
+)
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession
@@ -81,7 +90,10 @@ class History:
                 self._add_selloffs(events)
 
     def _add_estimates(self, saved: Saved) -> None:
-        threshold, horizon = _setting(saved, "threshold", float), _setting(saved, "horizon", parse_duration)
+        threshold, horizon = (
+            _setting(saved, "threshold", float),
+            _setting(saved, "horizon", parse_duration),
+        )
         totals: Counter[str] = Counter()
         for record in read_lines(saved.estimates):
             totals.update(rounds_total=1, alarms_total=int(bool(record["alarm"])))
@@ -137,7 +149,9 @@ def _setting(saved: Saved, name: str, parse: Callable[[str], float]) -> Callable
     """The value that a setting had in the round of a given time."""
     with as_written(saved.estimates.with_name(DESCRIPTION)):
         changes = [Change(**change) for change in saved.description.get("changes", ())]
-        past = [(parse_time(c.round), parse(c.old)) for c in changes if c.setting == name and c.round]
+        past = [
+            (parse_time(c.round), parse(c.old)) for c in changes if c.setting == name and c.round
+        ]
     times, values = [time for time, _ in past], [*(old for _, old in past), getattr(saved, name)]
     return lambda time: values[bisect_right(times, time)]
 

@@ -131,8 +131,20 @@ def test_levels_leave_out_what_only_a_market_has(tmp_path):
 def test_each_round_has_the_settings_that_held_in_it(tmp_path):
     records = [record(n, breach=None) for n in range(3)]
     changes = [
-        {"round": records[1]["time"], "venue": None, "setting": "threshold", "old": "90", "new": "60"},
-        {"round": records[2]["time"], "venue": None, "setting": "horizon", "old": "20m", "new": "1h"},
+        {
+            "round": records[1]["time"],
+            "venue": None,
+            "setting": "threshold",
+            "old": "90",
+            "new": "60",
+        },
+        {
+            "round": records[2]["time"],
+            "venue": None,
+            "setting": "horizon",
+            "old": "20m",
+            "new": "1h",
+        },
     ]
     history = History(Saved.open(save_run(tmp_path, records, changes=changes)), "r")
     by_round = {series.name: series.values[::3].tolist() for series in history}
