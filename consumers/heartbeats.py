@@ -7,7 +7,7 @@ tell a dead role from a quiet one, and soon. No result depends on them.
 import asyncio
 import logging
 from collections.abc import Coroutine, Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from stream.broker import Keep, Outgoing, Topic
@@ -28,20 +28,21 @@ def heartbeats_topic(topics: Topics) -> Topic:
 
 @dataclass(frozen=True, slots=True)
 class Heartbeat:
-    """`ended` is a producer's last word: its sources ran out, so no more is to be expected."""
-
     role: str
     venues: tuple[str, ...]
     ended: bool = False
+    """A producer's last word: its sources ran out, so no more is to be expected."""
+    first: bool = False
+    """A process's first word, which even one that crashes at every start gets to say."""
 
     @classmethod
-    def of(cls, telemetry: Telemetry, *, ended: bool = False) -> Self:
+    def of(cls, telemetry: Telemetry, *, ended: bool = False, first: bool = False) -> Self:
         if telemetry.role == "producer":
             venues = [venue for name, venue in telemetry.levels if name == "publishing"]
         else:
             served = (venue for name, venue in telemetry.moments if name == "activity")
             venues = [v for v in served if not telemetry.levels.get(("venue_set_aside", v))]
-        return cls(telemetry.role, tuple(venues), ended)
+        return cls(telemetry.role, tuple(venues), ended, first)
 
     @classmethod
     def decode(cls, raw: bytes) -> Self:
@@ -49,10 +50,11 @@ class Heartbeat:
         fields.expect("heartbeat")
         if (role := fields.get("role", str)) not in ("producer", "node"):
             raise MessageError("`role` is unknown")
-        return cls(role, tuple(map(str, fields.get("venues", list))), fields.get("ended", bool))
+        venues = tuple(map(str, fields.get("venues", list)))
+        return cls(role, venues, fields.get("ended", bool), fields.get("first", bool))
 
     def encode(self) -> bytes:
-        return document("heartbeat", role=self.role, venues=self.venues, ended=self.ended)
+        return document("heartbeat", **asdict(self))
 
 
 async def with_heartbeat(
@@ -79,7 +81,7 @@ async def with_heartbeat(
 
     async def beat() -> None:
         while True:
-            heartbeat = Heartbeat.of(telemetry)
+            heartbeat = Heartbeat.of(telemetry, first=sent is None)
             if heartbeat.venues and not telemetry.trouble():
                 await send(heartbeat)
                 await asyncio.sleep(BEAT_SECONDS)

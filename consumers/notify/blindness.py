@@ -39,7 +39,7 @@ class Blindness:
         for venue in heartbeat.venues:
             if heartbeat.ended:
                 heard.pop(venue, None)
-            else:
+            elif not (heartbeat.first and venue in heard):
                 heard[venue] = now
 
     def still_open(self, venues: Mapping[str, Venue]) -> dict[str, Venue]:

@@ -6,14 +6,25 @@ groups:
       - record: run:spikewatch_may_stop:max
         expr: max by (run) (spikewatch_finished + spikewatch_exits_when_done)
 
-      # A run that ended by itself, whose roles are free to go. The minute spans a restart.
+      # A run that ended by itself, whose roles are free to go. 45s spans a restart.
       - record: run:spikewatch_ended:bool
         expr: |
           sgn(last_over_time(run:spikewatch_may_stop:max[2d])) == 1
-          unless on (run) last_over_time(spikewatch_finished[1m]) == 0
+          unless on (run) last_over_time(spikewatch_finished[45s]) == 0
 
       - record: run_role:spikewatch_healthy:count
         expr: count by (run, role) (spikewatch_healthy)
+
+      # What is gone has no samples. These two are 1 for what was there within a day, and is not.
+      - record: run_role:spikewatch_missing:bool
+        expr: |
+          0 * run_role:spikewatch_healthy:count
+          or sgn(last_over_time(run_role:spikewatch_healthy:count[1d]))
+
+      - record: run_venue:spikewatch_unpublished:bool
+        expr: |
+          0 * max by (run, venue) (spikewatch_publishing)
+          or max by (run, venue) (last_over_time(spikewatch_publishing[1d]))
 
       # The value is the fall. Looking back two minutes keeps the alert up through a restart.
       - alert: SpikewatchSelloff
@@ -161,13 +172,12 @@ groups:
           action: Its /health route says why. Mend Kafka if that is down, or restart it if stuck.
           runbook: docs/alerts.md#spikewatchroleunhealthy
 
-      # A role that is gone has no samples, so the present is compared with the past day.
+      # Most of a minute, so that a role which crashes at every start does not reset the clock.
       - alert: SpikewatchRoleDown
         expr: |
-          last_over_time(run_role:spikewatch_healthy:count{role!="producer"}[1d])
-          unless run_role:spikewatch_healthy:count
+          avg_over_time(run_role:spikewatch_missing:bool{role!="producer"}[1m]) > 0.5
           unless on (run) run:spikewatch_ended:bool
-        for: 90s
+        for: 1m
         labels: {severity: critical}
         annotations:
           summary: "Run {{ $labels.run }} has no {{ $labels.role }}"
@@ -180,8 +190,7 @@ groups:
       - alert: SpikewatchProducerDown
         expr: |
           count by (run) (
-            max by (run, venue) (last_over_time(spikewatch_publishing[1d]))
-            unless on (run, venue) spikewatch_publishing
+            avg_over_time(run_venue:spikewatch_unpublished:bool[1m]) > 0.5
             and on (run, venue) (
               spikewatch_staleness_seconds{role="aggregator"}
               or last_over_time(spikewatch_staleness_seconds{role="aggregator"}[2m])
@@ -192,7 +201,7 @@ groups:
             unless on (run) min_over_time(spikewatch_lag_messages{role="aggregator"}[1m]) > 0
             and on (run) spikewatch_healthy{role="node"}
           )
-        for: 90s
+        for: 1m
         labels: {severity: critical}
         annotations:
           summary: "Run {{ $labels.run }} has no producer for {{ $value }} of its venues"

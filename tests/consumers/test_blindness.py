@@ -52,6 +52,10 @@ def test_dead_workers_are_told_of_once_within_three_minutes():
     ]
 
 
+def test_a_worker_that_crashes_at_every_start_is_as_good_as_dead():
+    assert list(said(20, Heartbeat("node", ("a", "b"), first=True))) == [2]
+
+
 def test_one_dead_producer_of_two_is_a_warning():
     messages = said(20, Heartbeat("producer", ("a",)), dead=[Heartbeat("producer", ("b",))])
     assert [(m.title, m.level) for m in messages.values()] == [
@@ -141,6 +145,14 @@ async def test_a_restart_neither_repeats_nor_forgets_that_the_monitor_is_blind(d
         assert desk.inbox.empty()
         async with running(desk.work):
             assert (await desk.next()).title == "Monitor sees again"
+
+
+async def test_a_new_aggregator_learns_how_long_nobody_watched(desk, monkeypatch):
+    async with running(desk.watch):
+        pass
+    monkeypatch.setattr(watchdog, "now", lambda: now() + 5 * MINUTE)
+    async with running(desk.watch):
+        assert (await desk.next()).title == "Monitor sees again"
 
 
 async def test_an_outage_of_the_broker_is_told_of(desk):

@@ -22,6 +22,37 @@ def test_promtool_passes_the_rules_cases():
     assert "SUCCESS" in promtool("test", "rules", FOLDER / "alerts.test.yml")
 
 
+def test_roles_that_crash_at_every_start_fire_within_two_minutes(tmp_path):
+    """At Compose's own interval, which would make the other cases slow."""
+    crashing = "1+0x11 " + "stale _x5 1 " * 10
+    series = {
+        'healthy{run="crashing",role="node"}': crashing,
+        'publishing{run="unfed",venue="a"}': crashing,
+        'healthy{run="unfed",role="node"}': "1+0x60",
+        'staleness_seconds{run="unfed",role="aggregator",venue="a"}': "5+0x60",
+        'healthy{run="restarted",role="node"}': "1+0x11 stale _x5 1+0x60",
+        'healthy{run="short-replay",role="aggregator"}': "1 stale",
+        'finished{run="short-replay"}': "0 stale",
+        'exits_when_done{run="short-replay"}': "1 stale",
+    }
+    fired = {
+        "expr": 'count by (run) (last_over_time(ALERTS{alertstate="firing"}[5m]))',
+        "eval_time": "3m",
+        "exp_samples": [
+            {"labels": f'{{run="{run}"}}', "value": 1} for run in ("crashing", "unfed")
+        ],
+    }
+    inputs = [{"series": f"spikewatch_{name}", "values": series[name]} for name in series]
+    case = {"interval": "5s", "input_series": inputs, "promql_expr_test": [fired]}
+    plan = {
+        "rule_files": [str(FOLDER / "alerts.yml")],
+        "evaluation_interval": "5s",
+        "tests": [case],
+    }
+    (path := tmp_path / "cases.yml").write_text(yaml.safe_dump(plan))
+    assert "SUCCESS" in promtool("test", "rules", path)
+
+
 @pytest.mark.parametrize("rule", ALERTS, ids=lambda rule: rule["alert"])
 def test_an_alert_is_shown_firing_and_quiet_and_has_a_runbook(rule):
     name = rule["alert"]
