@@ -58,7 +58,8 @@ def test_a_bad_tick_in_a_crash_takes_the_crashs_move_and_an_asset_that_holds_kee
 
 @pytest.mark.parametrize("crash", [2000, 2001])
 def test_the_half_of_a_bad_tick_that_a_disorderly_crash_masks_is_mended_too(crash):
-    crashed = shocked(CALM, crash, np.linspace(0.85, 0.99, 12))
+    falls = np.roll(np.linspace(0.85, 0.99, 12), -2)  # the ticked asset falls as the median does
+    crashed = shocked(CALM, crash, falls)
     values, clean = made([ticked(crashed, 2000, 1.05)])[0], made([crashed])[0]
     assert values[crash - 1440, 4] == pytest.approx(clean[crash - 1440, 4], rel=0.05)
 
