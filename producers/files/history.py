@@ -14,7 +14,7 @@ from producers.files.grid.closes import Reading, Symbols
 from producers.files.grid.coverage import Coverage
 from producers.files.grid.merge import Grid, windows
 from producers.files.grid.selection import catalogue, spelt
-from producers.files.grid.spool import Track
+from producers.files.grid.spool import Segment
 from producers.files.options import ReadOptions, TableOptions
 from producers.files.unpack.discovery import Entry
 from producers.files.unpack.prefetch import read_ahead, workers
@@ -49,7 +49,7 @@ class FileHistory:
         self._reading = Reading(selection, parsing, Symbols(selection))
         self._files = catalogue(paths, self._reading)
         self.interval = self._files.interval
-        self.passed_over = self._files.survey.passed_over
+        self.passed_over = self._files.listing.passed_over
         """The files that were not read, by the reason."""
         self._archives = self._files.archives
         self._may_doubt = values != "prices" and not (
@@ -67,8 +67,8 @@ class FileHistory:
                 self.symbols = self._most_traded(selection.top, warmup, pool)
             self._narrow()
         periods = [entry.label.period for entry in self._archives if entry.label.period]
-        periods += [(t.start, t.end) for table in self._files.tables for t in table.tracks]
-        periods += [(track.start, track.end) for track in self._files.base_rows]
+        periods += [(t.start, t.end) for table in self._files.tables for t in table.segments]
+        periods += [(segment.start, segment.end) for segment in self._files.base_rows]
         if not periods:
             raise self._nothing()
         first, last = min(start for start, _ in periods), max(end for _, end in periods)
@@ -130,7 +130,7 @@ class FileHistory:
         grid, coverage, empty = self._grid(reading), Coverage(), True
         start = reading.selection.start
         with workers() as pool:
-            for _, rows in windows(self._tracks(reading, pool), self._block_length(), pool):
+            for _, rows in windows(self._segments(reading, pool), self._block_length(), pool):
                 bars = grid.bars(rows)
                 if bars is not None and start is not None:
                     bars = bars.between(start, bars.end)
@@ -181,9 +181,11 @@ class FileHistory:
                 "--top leaves out; name them with --symbols"
             )
         self._narrow()
-        blind = next((table for table in self._files.tables if not table.has_volume), None)
-        if blind is not None and len(self.symbols) > count:
-            raise DataError(f"{blind.entry.file} has no volumes for --top to go by; use --symbols")
+        without_volume = next((table for table in self._files.tables if not table.has_volume), None)
+        if without_volume is not None and len(self.symbols) > count:
+            raise DataError(
+                f"{without_volume.entry.file} has no volumes for --top to go by; use --symbols"
+            )
         selection = self._reading.selection
         judged = selection.symbols is None and self._reading.options.values == "prices"
         if len(self.symbols) <= count and not judged:
@@ -202,15 +204,19 @@ class FileHistory:
         selection = replace(selection, end=min(end, selection.end or end))
         reading = replace(self._reading, selection=selection, notes=Counter())
         grid, names = self._grid(reading), reading.symbols.names
-        tracks = [track for track in self._tracks(reading, pool, skims=True) if track.start < end]
+        segments = [
+            segment
+            for segment in self._segments(reading, pool, stops_early=True)
+            if segment.start < end
+        ]
         totals: Counter[str] = Counter()
         prices = WarmupPrices(self.symbols, first, end)
-        for start, rows in windows(tracks, self._block_length(), pool):
+        for start, rows in windows(segments, self._block_length(), pool):
             if start >= end:
                 break
             rows = rows.compress((rows["time"] < end) & (grid.column[rows["symbol"]] >= 0))
             if len(rows):
-                rows = grid.settle(rows)
+                rows = grid.deduplicate(rows)
                 prices.add(grid.column[rows["symbol"]], rows["time"], rows["close"])
                 rows = rows.compress(rows["time"] < first + warmup)
                 sums = np.bincount(rows["symbol"], np.nan_to_num(rows["turnover"]))
@@ -221,10 +227,10 @@ class FileHistory:
         reading = replace(self._reading, notes=Counter())
         column, floor = self._grid(reading).column, reading.selection.start
         first = None
-        for track in sorted(self._tracks(reading, pool), key=lambda track: track.start):
-            if first is not None and first <= max(track.start, floor or track.start):
+        for segment in sorted(self._segments(reading, pool), key=lambda segment: segment.start):
+            if first is not None and first <= max(segment.start, floor or segment.start):
                 break
-            for run in track.open():
+            for run in segment.open():
                 times = (rows["time"][column[rows["symbol"]] >= 0] for rows in run)
                 if (some := next(filter(len, times), None)) is not None:
                     first = int(some[0]) if first is None else min(first, int(some[0]))
@@ -232,15 +238,17 @@ class FileHistory:
             raise self._nothing()
         return first - first % self.interval
 
-    def _tracks(self, reading: Reading, pool: Executor, skims: bool = False) -> list[Track]:
-        archives = Archives(reading, pool, skims)
-        spooled = [track for table in self._files.tables for track in table.tracks]
-        return [*map(archives.track, self._archives), *spooled, *self._files.base_rows]
+    def _segments(
+        self, reading: Reading, pool: Executor, stops_early: bool = False
+    ) -> list[Segment]:
+        archives = Archives(reading, pool, stops_early)
+        spooled = [segment for table in self._files.tables for segment in table.segments]
+        return [*map(archives.segment, self._archives), *spooled, *self._files.base_rows]
 
     def _grid(self, reading: Reading) -> Grid:
         places = {name: place for place, name in enumerate(self.symbols)}
         column = np.array([places.get(name, -1) for name in reading.symbols.names])
-        entries = self._files.survey.entries
+        entries = self._files.listing.entries
         return Grid(self.interval, self.symbols, column, entries, self._place, reading)
 
     def _place(self, entry: Entry, line: int) -> str:

@@ -12,8 +12,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from producers.files.grid.closes import Reading, Rows, by_time
-from producers.files.grid.spool import Spool, Track
+from producers.files.grid.closes import Closes, Reading, by_time
+from producers.files.grid.spool import Segment, Spool
 from producers.files.parse.delimited import Delimited
 from producers.files.parse.table import Batch
 from producers.files.unpack.compression import File, verify, zip_members
@@ -28,22 +28,22 @@ _MAX_STREAMS = 100
 
 
 class Archives:
-    """One pass over archives. A pass that `skims` stops reading a zip at the selection's end."""
+    """One pass over archives. One that `stops_early` leaves a zip at the selection's end."""
 
-    def __init__(self, reading: Reading, pool: Executor, skims: bool = False) -> None:
-        self._reading, self._pool, self._skims = reading, pool, skims
+    def __init__(self, reading: Reading, pool: Executor, stops_early: bool = False) -> None:
+        self._reading, self._pool, self._stops_early = reading, pool, stops_early
         self._met: Counter[tuple[int, int]] = Counter()
         # The archives of one period share a spool, which goes when they have been read.
         self._spools: WeakValueDictionary[int, Spool] = WeakValueDictionary()
 
-    def track(self, entry: Entry) -> Track:
+    def segment(self, entry: Entry) -> Segment:
         period = entry.label.period
         assert period is not None
         self._met[period] += 1
         streams = self._met[period] <= _MAX_STREAMS
-        return Track(*period, partial(self._open, entry, period[0], streams))
+        return Segment(*period, partial(self._open, entry, period[0], streams))
 
-    def _open(self, entry: Entry, start: int, streams: bool) -> list[Iterator[Rows]]:
+    def _open(self, entry: Entry, start: int, streams: bool) -> list[Iterator[Closes]]:
         if entry.file.member is None:
             verify(entry.file.path)
         try:
@@ -80,7 +80,7 @@ class Archives:
         self._reading.note(STRAY, len(members) - 1)
         return File(path, min(ranked, key=lambda pair: pair[0])[1])
 
-    def _chunks(self, entry: Entry, start: int, reading: Reading) -> Iterator[Rows]:
+    def _chunks(self, entry: Entry, start: int, reading: Reading) -> Iterator[Closes]:
         table = Delimited(entry.file, reading.options)
         if table.layout.names or (table.layout.symbol is not None and not entry.label.is_pair):
             raise DataError(
@@ -88,7 +88,7 @@ class Archives:
                 "symbols; rename it"
             )
 
-        def checked(batch: Batch) -> Rows:
+        def checked(batch: Batch) -> Closes:
             if len(batch.time) and batch.time.min() < start:
                 at = batch.time.argmin()
                 raise DataError(
@@ -98,11 +98,11 @@ class Archives:
             return reading.rows(entry, table, batch)
 
         batches = table.batches(reading.trim(replace(table.layout, symbol=None)))
-        if self._skims and entry.file.member and reading.selection.end is not None:
+        if self._stops_early and entry.file.member and reading.selection.end is not None:
             batches = _until(batches, reading.selection.end)
         return filter(len, map(checked, batches))
 
-    def _in_order(self, entry: Entry, start: int, chunks: Iterator[Rows]) -> Iterator[Rows]:
+    def _in_order(self, entry: Entry, start: int, chunks: Iterator[Closes]) -> Iterator[Closes]:
         reached = start
         for rows in map(by_time, chunks):
             if late := bisect_left(rows["time"], reached):
@@ -111,7 +111,7 @@ class Archives:
                 reached = int(rows["time"][-1])
                 yield rows[late:]
 
-    def _drop_repeats(self, entry: Entry, start: int, late: Rows) -> None:
+    def _drop_repeats(self, entry: Entry, start: int, late: Closes) -> None:
         """Rows that go back in time are harmless if the zip has had them before."""
         new = np.ones(len(late), np.bool_)
         quiet = Reading(self._reading.selection, self._reading.options, self._reading.symbols)
@@ -137,7 +137,7 @@ def _until(batches: Iterator[Batch], end: int) -> Iterator[Batch]:
             return
 
 
-def _chained(tracks: list[Track]) -> list[Iterator[Rows]]:
-    runs = [run for track in tracks for run in track.open()]
-    in_order = all(a.end <= b.start + 1 for a, b in pairwise(tracks))
+def _chained(segments: list[Segment]) -> list[Iterator[Closes]]:
+    runs = [run for segment in segments for run in segment.open()]
+    in_order = all(a.end <= b.start + 1 for a, b in pairwise(segments))
     return [chain(*runs)] if in_order else runs

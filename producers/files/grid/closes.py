@@ -1,4 +1,4 @@
-"""Rows: one close of one symbol each, checked, and marked with where it came from."""
+"""Closes: a row for each close of each symbol, checked, and marked with where it came from."""
 
 import re
 import threading
@@ -22,7 +22,7 @@ from stream.market.values import NOT_PRICES, WHOLE, possible, requirement
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_ASSETS, MAX_NAME_BYTES
 
-ROW = np.dtype(
+CLOSE = np.dtype(
     [
         ("time", np.int64),
         ("close", np.float64),
@@ -32,7 +32,7 @@ ROW = np.dtype(
         ("line", np.uint32),
     ]
 )
-Rows: TypeAlias = NDArray[np.void]
+Closes: TypeAlias = NDArray[np.void]
 
 _UNWANTED = -1
 _NO_RETURN = (-99.99, -999.0)
@@ -42,12 +42,12 @@ _SHARE_CLASS = re.compile(r"[A-Z]{1,5}p[A-Z]|[A-Z]{2,5}[prw]")
 _COUNTING = threading.Lock()
 
 
-def join(parts: list[Rows]) -> Rows:
+def join(parts: list[Closes]) -> Closes:
     """Concatenate. NumPy's own way copies records field by field, ten times more slowly."""
-    return np.frombuffer(b"".join(part.view(np.uint8).data for part in parts), ROW)
+    return np.frombuffer(b"".join(part.view(np.uint8).data for part in parts), CLOSE)
 
 
-def by_time(rows: Rows) -> Rows:
+def by_time(rows: Closes) -> Closes:
     time = rows["time"]
     return rows.take(np.argsort(time, kind="stable")) if (time[1:] < time[:-1]).any() else rows
 
@@ -130,7 +130,7 @@ class Reading:
         """Leave out the columns that need not be parsed."""
         return layout if self.selection.top else replace(layout, quote_volume=None)
 
-    def rows(self, entry: Entry, table: Table, batch: Batch) -> Rows:
+    def rows(self, entry: Entry, table: Table, batch: Batch) -> Closes:
         """The batch's trades within the selection. A price that cannot be one is an error."""
         close, time = batch.close, batch.time
         symbol = self.numbers(entry, table, batch)
@@ -157,7 +157,7 @@ class Reading:
 
         at, column = np.nonzero(keep) if close.shape[1] > 1 or not keep.all() else (..., 0)
         closes = close[at, column]
-        rows = np.zeros(len(closes), ROW)
+        rows = np.zeros(len(closes), CLOSE)
         rows["time"], rows["close"], rows["line"] = time[at], closes, batch.line[at]
         rows["symbol"] = np.broadcast_to(symbol, close.shape)[at, column]
         rows["file"] = entry.number
@@ -171,11 +171,11 @@ class Reading:
                     rows["turnover"] = quoted[at]
         return rows
 
-    def blanks(self, entry: Entry, table: Table, batch: Batch) -> Rows:
+    def blanks(self, entry: Entry, table: Table, batch: Batch) -> Closes:
         """The empty cells within the selection, as rows whose number is 0."""
         symbol = np.broadcast_to(self.numbers(entry, table, batch), batch.close.shape)
         at, column = np.nonzero(self._selected(batch, symbol) & np.isnan(batch.close))
-        rows = np.zeros(len(at), ROW)
+        rows = np.zeros(len(at), CLOSE)
         rows["time"], rows["line"] = batch.time[at], batch.line[at]
         rows["symbol"], rows["file"] = symbol[at, column], entry.number
         return rows

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from producers.files.grid.closes import ROW, Rows, by_time, join
-from producers.files.grid.spool import Spool, Track
+from producers.files.grid.closes import CLOSE, Closes, by_time, join
+from producers.files.grid.spool import Segment, Spool
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -18,10 +18,10 @@ class FirstReturns:
     """Of the rows seen so far: each symbol's first return, and the last blank before it."""
 
     def __init__(self) -> None:
-        self.returns: Rows = np.zeros(0, ROW)
-        self.blanks: Rows = np.zeros(0, ROW)
+        self.returns: Closes = np.zeros(0, CLOSE)
+        self.blanks: Closes = np.zeros(0, CLOSE)
 
-    def add(self, returns: Rows, blanks: Rows) -> None:
+    def add(self, returns: Closes, blanks: Closes) -> None:
         self.returns = _one_each(by_time(join([self.returns, returns])))
         blanks = join([self.blanks, blanks])
         size = 1 + max(rows["symbol"].max(initial=0) for rows in (self.returns, blanks))
@@ -30,7 +30,7 @@ class FirstReturns:
         self.blanks = _one_each(by_time(blanks[blanks["time"] < first[blanks["symbol"]]])[::-1])
 
 
-def base_rows(tables: Sequence[FirstReturns], spool: Spool) -> list[Track]:
+def base_rows(tables: Sequence[FirstReturns], spool: Spool) -> list[Segment]:
     """The returns of 0 that go before the first of all these tables' returns."""
     every = FirstReturns()
     if any(len(table.blanks) for table in tables):
@@ -39,6 +39,6 @@ def base_rows(tables: Sequence[FirstReturns], spool: Spool) -> list[Track]:
     return [spool.keep(by_time(rows))] if len(rows) else []
 
 
-def _one_each(rows: Rows) -> Rows:
+def _one_each(rows: Closes) -> Closes:
     """Each symbol's first row."""
     return rows.take(np.unique(rows["symbol"], return_index=True)[1])

@@ -9,8 +9,8 @@ from itertools import chain, compress, count
 
 import numpy as np
 
-from producers.files.grid.closes import Reading, Rows, join
-from producers.files.grid.spool import Track
+from producers.files.grid.closes import Closes, Reading, join
+from producers.files.grid.spool import Segment
 from producers.files.unpack.discovery import Entry
 from stream.arrays import Flags, Ints
 from stream.market.bars import Bars
@@ -18,24 +18,26 @@ from stream.runtime.errors import DataError
 from stream.runtime.times import format_time
 
 
-def windows(tracks: Sequence[Track], length: int, pool: Executor) -> Iterator[tuple[int, Rows]]:
+def windows(
+    segments: Sequence[Segment], length: int, pool: Executor
+) -> Iterator[tuple[int, Closes]]:
     """The start and the rows of each window of `length` that has any, in time order."""
-    waiting = sorted(tracks, key=lambda track: track.start)[::-1]
-    heads: list[tuple[int, int, Rows, Iterator[Rows]]] = []
+    waiting = sorted(segments, key=lambda segment: segment.start)[::-1]
+    heads: list[tuple[int, int, Closes, Iterator[Closes]]] = []
     tie = count()
 
-    def push(rows: Rows | None, run: Iterator[Rows]) -> None:
+    def push(rows: Closes | None, run: Iterator[Closes]) -> None:
         if rows is not None:
             heapq.heappush(heads, (int(rows["time"][0]), next(tie), rows, run))
 
     while heads or waiting:
-        soonest = min([head[0] for head in heads[:1]] + [track.start for track in waiting[-1:]])
+        soonest = min([head[0] for head in heads[:1]] + [segment.start for segment in waiting[-1:]])
         start = soonest - soonest % length
         end, parts = start + length, []
         opening = []
         while waiting and waiting[-1].start < end:
             opening.append(pool.submit(waiting.pop().open))
-        for run in chain.from_iterable(track.result() for track in opening):
+        for run in chain.from_iterable(segment.result() for segment in opening):
             push(next(run, None), run)
         while heads and heads[0][0] < end:
             _, _, rows, run = heapq.heappop(heads)
@@ -57,7 +59,7 @@ class Grid:
     place: Callable[[Entry, int], str]
     reading: Reading
 
-    def settle(self, rows: Rows) -> Rows:
+    def deduplicate(self, rows: Closes) -> Closes:
         """One row for each symbol and bar, by the rules that docs/files.md lists."""
         bar = rows["time"] // self.interval
         order = np.lexsort((rows["line"], rows["file"], rows["time"], rows["symbol"]))
@@ -80,7 +82,7 @@ class Grid:
         last = np.roll(_starts(rows["symbol"], rows["time"] // self.interval), -1)
         return rows.compress(last)
 
-    def bars(self, rows: Rows) -> Bars | None:
+    def bars(self, rows: Closes) -> Bars | None:
         """The bars from the first of these rows to the last."""
         column = self.column[rows["symbol"]]
         if column.min() < 0:
@@ -94,7 +96,7 @@ class Grid:
         close[bar - first, column] = rows["close"]
         traded = ~np.isnan(close)
         if np.count_nonzero(traded) < len(rows):
-            rows = self.settle(rows)
+            rows = self.deduplicate(rows)
             bar, column = rows["time"] // self.interval, self.column[rows["symbol"]]
             close[bar - first, column] = rows["close"]
         present = np.count_nonzero(traded, axis=0) > 0
@@ -103,7 +105,7 @@ class Grid:
         symbols = tuple(compress(self.symbols, present))
         return Bars(symbols, first * self.interval, self.interval, close.compress(present, axis=1))
 
-    def _one_a_time(self, rows: Rows) -> Rows:
+    def _one_a_time(self, rows: Closes) -> Closes:
         starts = _starts(rows["symbol"], rows["time"])
         contradicts = ~starts & _starts(rows["close"])
         choice = self.reading.options.duplicates

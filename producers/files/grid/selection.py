@@ -8,11 +8,11 @@ from pathlib import Path
 from producers.files.grid.closes import Reading, too_many_assets
 from producers.files.grid.first_returns import base_rows
 from producers.files.grid.intervals import Length
-from producers.files.grid.spool import Spool, Track
-from producers.files.grid.tables import Loaded, load
+from producers.files.grid.spool import Segment, Spool
+from producers.files.grid.tables import SpooledTable, load
 from producers.files.options import ReadOptions
 from producers.files.parse.workbook import sheets
-from producers.files.unpack.discovery import STRAY, Entry, Survey, survey
+from producers.files.unpack.discovery import STRAY, Entry, Listing, list_files
 from producers.files.unpack.encodings import EmptyFileError, NotBarsError
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_ASSETS
@@ -25,16 +25,16 @@ _OTHER_LENGTH = "files of another bar length passed over"
 class Catalogue:
     """One venue's files. The `archives` have not been opened yet."""
 
-    survey: Survey
+    listing: Listing
     archives: list[Entry]
-    tables: list[Loaded]
+    tables: list[SpooledTable]
     interval: int
-    base_rows: list[Track]
+    base_rows: list[Segment]
 
 
 def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
     """Do all that names allow before any file is parsed, so that a refusal comes quickly."""
-    found = survey(paths)
+    found = list_files(paths)
     entries = _of_one_market(found, reading.options)
     # These have the names of an exporter that writes one pair a file.
     plain = [e for e in entries if e.label.period or (e.label.is_pair and e.label.length)]
@@ -76,7 +76,7 @@ def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
     return Catalogue(found, archives, tables, interval or _one_length(lengths), bases)
 
 
-def _of_one_market(found: Survey, options: ReadOptions) -> list[Entry]:
+def _of_one_market(found: Listing, options: ReadOptions) -> list[Entry]:
     examples = {e.label.market: e.file for e in reversed(found.entries) if e.label.market}
     if options.market is None and len(examples) > 1:
         (one, here), (other, there) = sorted(examples.items())[:2]
@@ -93,7 +93,7 @@ def _of_one_market(found: Survey, options: ReadOptions) -> list[Entry]:
     return entries
 
 
-def _load(entries: list[Entry], reading: Reading, found: Survey) -> list[Loaded]:
+def _load(entries: list[Entry], reading: Reading, found: Listing) -> list[SpooledTable]:
     spool, tables = Spool(), []
     waiting = entries[::-1]
     while waiting:
@@ -131,7 +131,7 @@ def _one_length(lengths: Sequence[tuple[Entry, Length]]) -> int:
 
 
 def _nothing(
-    paths: Sequence[Path], reading: Reading, found: Survey, lengths: list[Length]
+    paths: Sequence[Path], reading: Reading, found: Listing, lengths: list[Length]
 ) -> DataError:
     where = spelt(paths)
     if lengths and reading.options.bar_length:

@@ -9,30 +9,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from producers.files.grid.closes import ROW, Rows
+from producers.files.grid.closes import CLOSE, Closes
 
 _MEMORY_BYTES = 4 << 20
-_PIECE_BYTES = 512 * ROW.itemsize
+_PIECE_BYTES = 512 * CLOSE.itemsize
 
 
 @dataclass(frozen=True, slots=True)
-class Track:
+class Segment:
     """Rows from `start` on. `open` gives runs of them, each of which comes in time order."""
 
     start: int
     end: int
-    open: Callable[[], list[Iterator[Rows]]]
+    open: Callable[[], list[Iterator[Closes]]]
 
 
 class Spool:
-    """A temporary file of sorted runs. It is deleted when the last of its tracks is dropped."""
+    """A temporary file of sorted runs. It is deleted when the last of its segments is dropped."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
-    def keep(self, rows: Rows) -> Track:
+    def keep(self, rows: Closes) -> Segment:
         """Put away some rows, which are in time order."""
         try:
             with self._lock:
@@ -43,11 +43,11 @@ class Spool:
             raise OSError(error.errno, error.strerror, place) from None
         end = offset + rows.nbytes
         times = rows["time"]
-        return Track(int(times[0]), int(times[-1]) + 1, lambda: [self._read(offset, end)])
+        return Segment(int(times[0]), int(times[-1]) + 1, lambda: [self._read(offset, end)])
 
-    def _read(self, offset: int, end: int) -> Iterator[Rows]:
+    def _read(self, offset: int, end: int) -> Iterator[Closes]:
         for at in range(offset, end, _PIECE_BYTES):
             with self._lock:
                 self._file.seek(at)
                 piece = self._file.read(min(_PIECE_BYTES, end - at))
-            yield np.frombuffer(piece, ROW)
+            yield np.frombuffer(piece, CLOSE)

@@ -11,7 +11,7 @@ import numpy as np
 from producers.files.grid.closes import Reading, by_time
 from producers.files.grid.first_returns import FirstReturns
 from producers.files.grid.intervals import Length, Steps
-from producers.files.grid.spool import Spool, Track
+from producers.files.grid.spool import Segment, Spool
 from producers.files.parse.columnar import Columnar
 from producers.files.parse.delimited import Delimited
 from producers.files.parse.layout import Layout
@@ -24,7 +24,7 @@ from stream.market.values import WHOLE
 
 
 @dataclass(frozen=True, slots=True)
-class Loaded:
+class SpooledTable:
     """A file whose rows wait in a spool."""
 
     entry: Entry
@@ -33,13 +33,13 @@ class Loaded:
     length: Length | None
     has_volume: bool
     symbols: frozenset[int]
-    tracks: list[Track]
+    segments: list[Segment]
     notes: Counter[str]
     layout: Layout
     first_returns: FirstReturns
 
 
-def load(entry: Entry, reading: Reading, spool: Spool) -> Loaded | None:
+def load(entry: Entry, reading: Reading, spool: Spool) -> SpooledTable | None:
     """Read a file, unless its first rows show that it has none of the wanted symbols."""
     if entry.file.member is None:
         verify(entry.file.path)
@@ -66,13 +66,13 @@ def _open(entry: Entry, reading: Reading) -> Table:
 
 def _spool(
     entry: Entry, table: Table, reading: Reading, spool: Spool, use_volume: bool
-) -> tuple[Loaded, bool, frozenset[int]]:
+) -> tuple[SpooledTable, bool, frozenset[int]]:
     """Also says whether prices move without any volume, and whose move without some of it."""
     reading = replace(reading, notes=Counter())
     reading.note("columns of text passed over", len(table.layout.ignored))
     reading.note("columns of closes passed over for adjusted ones", table.layout.adjusted)
     layout = reading.trim(table.layout if use_volume else replace(table.layout, volume=None))
-    steps, tracks = Steps(), []
+    steps, segments = Steps(), []
     symbols = {reading.symbols.number(name, entry.file) for name in layout.names}
     idle = layout.volume is not None
     prices: set[float] = set()
@@ -83,7 +83,7 @@ def _spool(
         if idle := idle and batch.volume is not None and not (batch.volume > 0).any():
             prices.update(np.unique(batch.close[batch.close > 0])[: 2 * (len(prices) < 2)].tolist())
         if len(rows := reading.rows(entry, table, batch)):
-            tracks.append(spool.keep(by_time(rows)))
+            segments.append(spool.keep(by_time(rows)))
         if reading.options.values in WHOLE:
             first_returns.add(rows, reading.blanks(entry, table, batch))
         if batch.volume is not None:
@@ -103,16 +103,16 @@ def _spool(
         reading.note("files not in UTF-8, whose symbols were read as Windows-1252")
     length = steps.length(entry.label.length)
     has_volume = layout.volume is not None
-    loaded = Loaded(
+    loaded = SpooledTable(
         entry,
         table.form,
         table.unit,
         length,
         has_volume,
         frozenset(symbols),
-        tracks,
+        segments,
         reading.notes,
         layout,
         first_returns,
     )
-    return loaded, idle and not tracks and len(prices) > 1, zeros.uncounted(traded)
+    return loaded, idle and not segments and len(prices) > 1, zeros.uncounted(traded)

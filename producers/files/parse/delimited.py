@@ -1,4 +1,4 @@
-"""Tables in text. Each chunk goes to the quick parsers, and to a patient one if they fail."""
+"""Tables in text. Each chunk goes to the quick parsers, and is read cell by cell if they fail."""
 
 import io
 import re
@@ -14,9 +14,10 @@ from pyarrow import csv as arrow_csv
 
 from producers.files.options import TableOptions
 from producers.files.parse import cells
-from producers.files.parse.layout import BINANCE, Cells, Layout, find_layout
+from producers.files.parse.layout import BINANCE, Cells, Layout
 from producers.files.parse.lines import TableBody, find_delimiter, split
 from producers.files.parse.numeric_csv import PlainLines
+from producers.files.parse.preamble import find_layout
 from producers.files.parse.table import Batch, bad_cell, floats, side_by_side, values
 from producers.files.unpack.compression import File, unpack
 from producers.files.unpack.encodings import EmptyFileError, NotBarsError, decode, read_lines
@@ -56,7 +57,7 @@ class Delimited:
                 if not (more := next(lines, b"")):
                     break
                 head += more
-            skipped = self._study(head, is_json)
+            skipped = self._sniff(head, is_json)
         self.form = f"{self.layout.form} {'JSON' if is_json else 'CSV'}"
         self._line = skipped + 1
         place = f"{file}, {self.unit}"
@@ -71,7 +72,7 @@ class Delimited:
         quick: list[_Parser] = [partial(self._from_arrow, layout, self._arrow_reader(layout))]
         is_numeric = self._example.isdecimal() and layout.symbol is None and layout.clock is None
         if is_numeric and not layout.names and (self._delimiter, self._decimal) == (",", "."):
-            quick.insert(0, partial(self._plainly, layout))
+            quick.insert(0, partial(self._from_numeric, layout))
         chunks: Iterator[bytes] = takewhile(
             lambda _: not self._body.ended, filter(None, self._lines)
         )
@@ -87,7 +88,7 @@ class Delimited:
         self.is_legacy_text |= is_legacy
         return text
 
-    def _study(self, head: bytes, is_json: bool) -> int:
+    def _sniff(self, head: bytes, is_json: bool) -> int:
         """Learn the dialect and the layout, and return the number of lines above the bars."""
         numbered = enumerate(io.StringIO(self._decode(head), newline="\n"))
         lines = dict(islice(((n, line) for n, line in numbered if line.strip()), _SAMPLE_ROWS))
@@ -175,11 +176,11 @@ class Delimited:
                 self._line += len(batch.line)
                 self._body.after_blank = False
                 return batch
-        batch = self._patiently(layout, lines)
+        batch = self._cell_by_cell(layout, lines)
         self._line += lines.count(b"\n")
         return batch
 
-    def _plainly(self, layout: Layout, lines: bytes) -> Batch:
+    def _from_numeric(self, layout: Layout, lines: bytes) -> Batch:
         plain = PlainLines(lines, layout.width)
         close, volume, quote_volume = (
             None if column is None else plain.column(column, np.float64)
@@ -222,7 +223,7 @@ class Delimited:
             numbers(layout.quote_volume),
         )
 
-    def _patiently(self, layout: Layout, lines: bytes) -> Batch:
+    def _cell_by_cell(self, layout: Layout, lines: bytes) -> Batch:
         kinds = {layout.volume: "volume", layout.quote_volume: "quote volume"}
         wanted = [(i, "close") for i in layout.closes]
         wanted += [(i, kind) for i, kind in kinds.items() if i is not None]

@@ -48,7 +48,7 @@ class TableBody:
         if not filled:
             self.after_blank = True
             return False
-        if self.words_at is None and self._is_aside(row):
+        if self.words_at is None and self._is_comment_or_header(row):
             return False
         if self.after_blank and not any(is_number(cell) or is_time(cell) for cell in filled):
             is_title = self.words_at is None and len(filled) == 1
@@ -68,7 +68,7 @@ class TableBody:
         self.after_blank = False
         return True
 
-    def _is_aside(self, row: list[str]) -> bool:
+    def _is_comment_or_header(self, row: list[str]) -> bool:
         """A comment, a code fence, or a header that came along when files were joined."""
         first = row[0].lstrip("\ufeff")
         aside = first.startswith(("# ", "```", "\x1a", "open_time"))

@@ -15,7 +15,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from producers.files.options import TableOptions
 from producers.files.parse.delimited import Delimited
 from producers.files.unpack.compression import File, limit_inflation, unpack, zip_members
-from producers.files.unpack.discovery import Entry, Survey
+from producers.files.unpack.discovery import Entry, Listing
 from producers.files.unpack.encodings import EmptyFileError
 from producers.files.unpack.filenames import read_label
 from stream.runtime.errors import DataError
@@ -34,7 +34,7 @@ _SERIAL_DAYS = (367, 109_575)
 """From 1901 to 2200."""
 
 
-def sheets(entry: Entry, found: Survey, options: TableOptions) -> list[Entry]:
+def sheets(entry: Entry, found: Listing, options: TableOptions) -> list[Entry]:
     """Add an entry for each sheet. One of several is named after its tab."""
     file = entry.file
     if file.member is not None:

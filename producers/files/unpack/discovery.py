@@ -25,7 +25,7 @@ class Entry:
 
 
 @dataclass(slots=True)
-class Survey:
+class Listing:
     """The files to read, in order of path, and those passed over, by the reason."""
 
     entries: list[Entry] = field(default_factory=list)
@@ -35,9 +35,9 @@ class Survey:
         self.passed_over.setdefault(reason, []).append(str(file))
 
 
-def survey(paths: Sequence[Path]) -> Survey:
+def list_files(paths: Sequence[Path]) -> Listing:
     """Walk files and folder trees. A zip counts as a folder, unless it is one of Binance's."""
-    found = Survey()
+    found = Listing()
     seen: set[Path] = set()
     for root in paths:
         if not root.exists():
@@ -49,14 +49,14 @@ def survey(paths: Sequence[Path]) -> Survey:
     return found
 
 
-def _walk(path: Path, seen: set[Path], found: Survey) -> Iterator[tuple[Path, Path]]:
+def _walk(path: Path, seen: set[Path], found: Listing) -> Iterator[tuple[Path, Path]]:
     """Each file once, as the user would spell it and in full. Links are followed."""
     whole = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
     yield from _visit(path, whole, path.is_dir(), seen, found)
 
 
 def _visit(
-    path: Path, whole: Path, is_folder: bool, seen: set[Path], found: Survey
+    path: Path, whole: Path, is_folder: bool, seen: set[Path], found: Listing
 ) -> Iterator[tuple[Path, Path]]:
     if whole in seen:
         return
@@ -81,7 +81,7 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$")) or name == "__MACOSX"
 
 
-def _consider(file: File, whole: PurePath, named: bool, found: Survey) -> None:
+def _consider(file: File, whole: PurePath, named: bool, found: Listing) -> None:
     stem, suffix, packing = split_name(whole.name)
     known = suffix or packing
     if not holds_trades(whole):
@@ -98,7 +98,7 @@ def _consider(file: File, whole: PurePath, named: bool, found: Survey) -> None:
         found.entries.append(Entry(len(found.entries), file, label, suffix or packing, named))
 
 
-def _consider_zip(path: Path, whole: PurePath, named: bool, found: Survey) -> None:
+def _consider_zip(path: Path, whole: PurePath, named: bool, found: Listing) -> None:
     verify(path)
     members = sorted(zip_members(path), key=lambda member: member.filename)
     for member in members:

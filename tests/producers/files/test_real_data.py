@@ -82,3 +82,15 @@ def test_the_exchanges_halt_is_a_gap(data):
     halted = np.flatnonzero(np.isnan(bars.close).all(axis=1))
     assert "BTCUSDT" in bars.symbols
     assert (bars.start + halted[0] * MINUTE, len(halted)) == (parse_time("2021-04-20T02:00"), 150)
+
+
+def test_french_industries_are_read_back_to_1926(data):
+    path = data / "industries-daily" / "10_Industry_Portfolios_Daily.csv"
+    table = pd.read_csv(path, index_col=0)
+    table.index = (
+        pd.to_datetime(table.index.astype(str), format="%Y%m%d").as_unit("ms").astype("int64")
+    )
+    bars = read_bars(path, values="percent")
+    assert (bars.start, len(bars.symbols)) == (parse_time("1926-07-01"), 10)
+    for name in table:
+        assert_column(bars, name.strip().upper(), table[name])
