@@ -1,4 +1,4 @@
-"""The aggregator at 10, 100 and 1,000 venues: from the reports' bytes to the estimate's."""
+"""The aggregator at 1 to 1,000 venues: from the reports' bytes to the estimate's."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -47,9 +47,10 @@ def _aggregate(inbox: list[list[Record]]) -> list[bytes]:
 
 def measure(bench: Bench) -> Iterator[Figure]:
     samples = [_reports(seed) for seed in range(100)]
-    work = {str(n): partial(_aggregate, _inbox(n, samples)) for n in (10, 100, 1000)}
+    work = {str(n): partial(_aggregate, _inbox(n, samples)) for n in (1, 10, 100, 1000)}
     spare_the_collector()
     each = {int(n): 1e3 * seconds / _ROUNDS for n, seconds in race(work, 7).items()}
-    for venues in (100, 1000):
+    yield Figure("a round of one venue, ms", each[1])
+    for venues, target in ((100, 10), (1000, 25)):
         name, detail = f"a round of {venues:,} venues / one of 10", f"{each[venues]:.2f} ms"
-        yield Figure(name, each[venues] / each[10], f"{detail} / {each[10]:.2f} ms", venues / 10)
+        yield Figure(name, each[venues] / each[10], f"{detail} / {each[10]:.2f} ms", target)

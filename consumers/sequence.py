@@ -98,9 +98,10 @@ class Sequencer(Generic[T]):
             else:
                 duplicates += 1
         self.cursor, self._taken, self._waited = cursor, self._taken + 1, 0
+        if not self._held:
+            return Turn(ready, duplicates, [])
         strays = [record for _, record, at in self._held if self._taken - at > STRAY_AFTER]
-        if strays:
-            self._held = [held for held in self._held if self._taken - held[2] <= STRAY_AFTER]
+        self._held = [held for held in self._held if self._taken - held[2] <= STRAY_AFTER]
         return Turn(ready, duplicates, strays)
 
 

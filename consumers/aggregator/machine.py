@@ -92,7 +92,8 @@ class Aggregator:
             # After a restart, pending reports are read again. They were counted the first time.
             again = record.offset < self.seen
             try:
-                rejected += [(stray, STRAY) for stray in self._handle(record, again, now)]
+                for stray in self._handle(record, again, now):
+                    rejected.append((stray, STRAY))
             except MessageError as error:
                 rejected += [] if again else [(record, str(error))]
             if not again:

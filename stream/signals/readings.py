@@ -1,7 +1,6 @@
 """A venue's build-up signals and market return for one round: a few numbers, whatever p is."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from stream.arrays import Floats
 from stream.market.rows import Rows
@@ -9,6 +8,7 @@ from stream.signals.fragility import Fragility
 from stream.signals.outlook import realised_variance
 from stream.signals.turbulence import Turbulence
 
+_NUMBERS = (float, int)
 _LARGEST = 1e100
 _RANGES = {
     "turbulence": (0, _LARGEST),
@@ -20,8 +20,7 @@ _RANGES = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Readings:
+class Readings(NamedTuple):
     """None is not known yet, kept private, or meaningless for what is no market."""
 
     turbulence: float | None = None
@@ -39,11 +38,12 @@ class Readings:
         """Read what `as_json` wrote. Anything that could poison a fusion is a `ValueError`."""
         if not isinstance(raw, dict):
             raise ValueError("expected an object")
-        values = [raw.get(name) for name in _RANGES]
-        for value, (name, (least, most)) in zip(values, _RANGES.items(), strict=True):
-            if value is not None and not (type(value) in (float, int) and least <= value <= most):
+        values = []
+        for name, (least, most) in _RANGES.items():
+            values.append(value := raw.get(name))
+            if value is not None and not (type(value) in _NUMBERS and least <= value <= most):
                 raise ValueError(f"{name} must be a number from {least:g} to {most:g}")
-        return cls(*values)
+        return cls._make(values)
 
 
 class VenueSignals:
