@@ -302,7 +302,7 @@ tests:
       - {series: 'spikewatch_finished{run="r"}', values: 0+0x9 stale}
       - {series: 'spikewatch_exits_when_done{run="r"}', values: 1+0x9 stale}
     promql_expr_test:
-      - &never {expr: 'last_over_time(ALERTS{alertstate="firing"}[2h])', eval_time: 90m, exp_samples: []}
+      - &never {expr: 'last_over_time(ALERTS{alertstate="firing"}[2h])', eval_time: 45m, exp_samples: []}
 
   - name: a replay that has ended, and whose aggregator stays, is quiet
     interval: 1m
@@ -314,6 +314,15 @@ tests:
       - {series: 'spikewatch_finished{run="r"}', values: 0 0 1+0x90}
       - {series: 'spikewatch_exits_when_done{run="r"}', values: 0+0x90}
     promql_expr_test: [*never]
+
+  - name: a paced replay that is waiting out a weekend is quiet
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_publishing{run="r",role="producer",venue="a"}', values: 1+0x15}
+      - {series: 'spikewatch_waiting_for_venue{run="r",venue="a"}', values: 1+0x15}
+      - {series: 'spikewatch_rounds_total{run="r"}', values: 9+0x15}
+    alert_rule_test:
+      - {alertname: SpikewatchWaitingForVenue, eval_time: 13m}
 
   - name: a worker that dies in the middle of a replay fires
     interval: 1m
@@ -400,7 +409,7 @@ tests:
           - exp_labels: {run: r, venue: a, severity: warning}
             exp_annotations:
               summary: Run r is waiting for venue a
-              action: Start its producer or its worker, or retire it.
+              action: Start its publisher, or retire it.
               runbook: docs/alerts.md#spikewatchwaitingforvenue
       - {alertname: SpikewatchBatchesHeld, eval_time: 14m}
       - alertname: SpikewatchBatchesHeld

@@ -230,17 +230,19 @@ groups:
           action: The worker's log says what was lost. Recover the venue, or retire it.
           runbook: docs/alerts.md#spikewatchvenuesetaside
 
-      # A replay that is making rounds is always waiting for its slowest venue.
+      # A replay that is making rounds is always waiting for its slowest venue, and a paced one
+      # waits for its producer.
       - alert: SpikewatchWaitingForVenue
         expr: |
           max by (run, venue) (spikewatch_waiting_for_venue) == 1
           and on (run) max by (run) (changes(spikewatch_rounds_total[2m])) == 0
+          unless on (run, venue) spikewatch_publishing
           unless on (run, venue) spikewatch_venue_closed == 1
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "Run {{ $labels.run }} is waiting for venue {{ $labels.venue }}"
-          action: Start its producer or its worker, or retire it.
+          action: Start its publisher, or retire it.
           runbook: docs/alerts.md#spikewatchwaitingforvenue
 
       - alert: SpikewatchBatchesHeld

@@ -155,6 +155,13 @@ async def test_a_new_aggregator_learns_how_long_nobody_watched(desk, monkeypatch
         assert (await desk.next()).title == "Monitor sees again"
 
 
+async def test_a_replay_that_waits_for_a_venue_is_not_stuck(desk):
+    desk.telemetry.stalled = "the round is waiting for b"
+    async with running(desk.watch):
+        await asyncio.sleep(0.5)
+    assert desk.inbox.empty()
+
+
 async def test_an_outage_of_the_broker_is_told_of(desk):
     async with running(desk.watch):
         desk.telemetry.outage = "no answer"
