@@ -60,6 +60,7 @@ class FileHistory:
         self.symbols = self._named()
         """Every symbol that a block may have."""
         self._named_symbols = self.symbols
+        self._redundant: dict[str, str] = {}
         self._coverage: Coverage | None = None
         self._narrow()
         if selection.top is not None:
@@ -109,12 +110,15 @@ class FileHistory:
     @property
     def left_out(self) -> dict[str, list[str]]:
         """The assets that take no part, by the reason. Some show only once `blocks` has run out."""
+        unranked = set(self._named_symbols) - set(self.symbols)
         reasons = {
             "--exclude": sorted(self._reading.symbols.excluded),
-            "--top": sorted(set(self._named_symbols) - set(self.symbols)),
+            "--top": sorted(unranked - self._redundant.keys()),
             "text": self.text_columns,
             **(self._coverage.left_out(self.symbols) if self._coverage else {}),
         }
+        for name, why in sorted(self._redundant.items()):
+            reasons.setdefault(why, []).append(name)
         return {reason: names for reason, names in reasons.items() if names}
 
     def describe(self) -> dict[str, object]:
@@ -194,8 +198,8 @@ class FileHistory:
         totals, prices = self._read_warmup(warmup, pool)
         candidates = self.symbols if len(self.symbols) <= count else totals
         ranked = sorted(candidates, key=lambda name: (-totals[name], name))
-        redundant = prices.redundant_in_top(ranked, count) if judged else {}
-        return tuple(sorted(selection.best(ranked, count, redundant)))
+        self._redundant = prices.redundant_in_top(ranked, count) if judged else {}
+        return tuple(sorted(selection.best(ranked, count, self._redundant)))
 
     def _read_warmup(self, warmup: int, pool: Executor) -> tuple[Counter[str], WarmupPrices]:
         """Each asset's quote volume and prices. Long bars give prices for longer than `warmup`."""

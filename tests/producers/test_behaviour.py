@@ -73,7 +73,10 @@ async def replayed(selection, folder):
     for path, content in archive.files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)
-    return open_history([folder], selection).symbols
+    history = open_history([folder], selection)
+    if selection.symbols is None:
+        assert history.left_out == {"--top": ["XRPUSDT"]} | {w: [p] for p, w in REASONS.items()}
+    return history.symbols
 
 
 async def downloaded(selection, folder):
