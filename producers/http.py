@@ -62,7 +62,7 @@ class BlockedError(DataError):
     """HTTP 451: the server does not serve this region. Trying again will not help."""
 
 
-class Gate:
+class RateLimiter:
     """Spaces out the requests to one server, and stops them all when it asks for a pause.
 
     A request of weight 1 takes `gap` seconds of the allowance, and up to `burst` seconds of it
@@ -92,7 +92,7 @@ class Gate:
         self._closed_until = max(self._closed_until, monotonic() + error.seconds)
         return error
 
-    def heed(self, status: int, headers: Mapping[str, str]) -> None:
+    def check_status(self, status: int, headers: Mapping[str, str]) -> None:
         """Raise if an answer is about us, and not about the thing that we asked for."""
         if status == 451:
             raise BlockedError(
@@ -112,8 +112,8 @@ class Gate:
 class Client:
     """GET requests to one server. Each call is one attempt."""
 
-    def __init__(self, session: "ClientSession", gate: Gate) -> None:
-        self.session, self.gate = session, gate
+    def __init__(self, session: "ClientSession", limiter: RateLimiter) -> None:
+        self.session, self.limiter = session, limiter
 
     async def get(
         self,
@@ -126,11 +126,11 @@ class Client:
         """The body. A cut-off transfer stays in `partial`, and the next call gets the rest."""
         body = bytearray() if partial is None else partial
         headers = {"Range": f"bytes={len(body)}-", "Accept-Encoding": "identity"} if body else {}
-        await self.gate.admit(weight)
+        await self.limiter.admit(weight)
         with network_errors():
             async with self.session.get(url, params=query, headers=headers) as response:
                 status = response.status
-                self.gate.heed(status, response.headers)
+                self.limiter.check_status(status, response.headers)
                 if status == 403:
                     raise ForbiddenError(FORBIDDEN)
                 if status == 404:

@@ -17,7 +17,7 @@ from producers.download.options import DownloadOptions
 from producers.download.outcome import Outcome
 from producers.download.ranking import Ranking
 from producers.download.screening import screen
-from producers.http import Client, Gate, NotFoundError, UnavailableError, each, open_session
+from producers.http import Client, NotFoundError, RateLimiter, UnavailableError, each, open_session
 from producers.live.universe import DEFAULT_TOP
 from producers.source import Selection
 from producers.symbols import without_lot
@@ -51,7 +51,7 @@ async def download(selection: Selection, options: DownloadOptions, progress: Pro
 
     timeout = options.request_timeout / SECOND
     async with open_session(timeout) as session:
-        mirror = Mirror(Client(session, Gate(options.archive_url, pause=timeout)), options)
+        mirror = Mirror(Client(session, RateLimiter(options.archive_url, pause=timeout)), options)
         if options.market == "um":
             outcome.symbols = await _in_lots(outcome.symbols, mirror, Folder(options.out))
         if selection.top or not named:

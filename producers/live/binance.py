@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from producers.http import Client
-from producers.live.exchange import Candle, Market, candle, gate_for, readable
+from producers.live.exchange import Candle, Market, candle, limiter_for, readable
 from producers.live.options import FeedOptions
 from stream.runtime.times import format_duration, parse_duration
 
@@ -63,8 +63,8 @@ class Binance:
         self.socket_url = dict(options.socket_urls).get(name, api.socket_url) + api.socket_path
         self._rest_url = dict(options.rest_urls).get(name, api.rest_url) + api.rest_path
         # A third of the limit at once, and a third a minute, make two thirds in any minute.
-        gate = gate_for(name, options, gap=60 / (api.weight_per_minute / 3), burst=60)
-        self.client = Client(session, gate)
+        limiter = limiter_for(name, options, gap=60 / (api.weight_per_minute / 3), burst=60)
+        self.client = Client(session, limiter)
         self._weighed = options.request_gap is None
 
     async def markets(self) -> list[Market]:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
-from producers.http import Gate, UnavailableError
+from producers.http import RateLimiter, UnavailableError
 from producers.live.options import FeedOptions
 from stream.runtime.errors import SpikewatchError
 from stream.runtime.times import SECOND
@@ -61,11 +61,13 @@ def candle(opens: Any, close: Any, volume: Any) -> Candle:
     return int(opens), price if traded and 0 < price < math.inf else math.nan
 
 
-def gate_for(name: str, options: FeedOptions, gap: float, burst: float = 0) -> Gate:
-    """A gate at the venue's own pace, unless the user has set another."""
+def limiter_for(name: str, options: FeedOptions, gap: float, burst: float = 0) -> RateLimiter:
+    """A limiter at the venue's own pace, unless the user has set another."""
     if options.request_gap is not None:
         gap, burst = options.request_gap / SECOND, 0
-    return Gate(name, gap, burst, pause=options.poll / SECOND, ban=_LONGER_BANS.get(name, _BAN))
+    return RateLimiter(
+        name, gap, burst, pause=options.poll / SECOND, ban=_LONGER_BANS.get(name, _BAN)
+    )
 
 
 @contextmanager

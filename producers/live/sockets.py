@@ -69,7 +69,7 @@ class Sockets:
         from aiohttp import WSMsgType, WSServerHandshakeError
 
         client, patience = self._exchange.client, self._options.socket_timeout / SECOND
-        await client.gate.admit()
+        await client.limiter.admit()
         try:
             async with asyncio.timeout(self._options.request_timeout / SECOND):
                 # aiohttp picks a proxy by scheme, and people set HTTPS_PROXY, not WSS_PROXY.
@@ -77,11 +77,11 @@ class Sockets:
         except WSServerHandshakeError as error:
             if error.status == 403:
                 # A proxy may refuse WebSockets alone, so REST goes on until it is refused too.
-                name, ban = self._exchange.name, client.gate.ban
+                name, ban = self._exchange.name, client.limiter.ban
                 log.warning("%s: HTTP 403; no WebSocket for %.0f s", name, ban)
                 await asyncio.sleep(ban)
                 return "HTTP 403"
-            client.gate.heed(error.status, error.headers or {})
+            client.limiter.check_status(error.status, error.headers or {})
             return f"HTTP {error.status}"
         try:
             # Pings do not count: a stream that has moved goes on pinging and sends nothing else.

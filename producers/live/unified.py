@@ -10,7 +10,7 @@ from typing import Any
 import ccxt.async_support as ccxt
 
 from producers.http import UnavailableError, untrusted
-from producers.live.exchange import Candle, Market, candle, gate_for, readable
+from producers.live.exchange import Candle, Market, candle, limiter_for, readable
 from producers.live.options import FeedOptions
 from stream.runtime.errors import SettingsError
 from stream.runtime.times import DAY, now, parse_duration
@@ -55,11 +55,11 @@ class Unified:
 
         # ccxt's own throttle knows nothing of Retry-After, and its errors hide the status.
         gap = api.rateLimit / 1000 / _SHARE
-        self._gate = gate_for(name, options, gap, burst=gap * _BURSTS.get(name, 0))
+        self._limiter = limiter_for(name, options, gap, burst=gap * _BURSTS.get(name, 0))
         # Kraken's limit counts requests, and ccxt's weights only add a margin of their own.
         self._weighed = options.request_gap is None and name != "kraken"
         self._on_response = api.on_rest_response
-        api.throttle, api.on_rest_response = self._admit, self._heed
+        api.throttle, api.on_rest_response = self._admit, self._check_status
 
     async def markets(self) -> list[Market]:
         with self._errors():
@@ -85,10 +85,10 @@ class Unified:
         await self.api.close()
 
     async def _admit(self, cost: float | None = None) -> None:
-        await self._gate.admit(cost if cost and self._weighed else 1)
+        await self._limiter.admit(cost if cost and self._weighed else 1)
 
-    def _heed(self, status: int, reason: str, url: str, method: str, *rest: Any) -> Any:
-        self._gate.heed(status, headers=rest[0])
+    def _check_status(self, status: int, reason: str, url: str, method: str, *rest: Any) -> Any:
+        self._limiter.check_status(status, headers=rest[0])
         if status >= 500:
             raise UnavailableError(f"HTTP {status}")
         return self._on_response(status, reason, url, method, *rest)
@@ -100,7 +100,7 @@ class Unified:
                 yield
         except (ccxt.DDoSProtection, ccxt.RateLimitExceeded):
             # Kraken and Bybit say so in the body of a 200.
-            raise self._gate.close("rate limited") from None
+            raise self._limiter.close("rate limited") from None
         except ccxt.BaseError as error:
             said = f"{type(error).__name__}: {error!s:.200}"
             raise untrusted(error) or UnavailableError(said) from None

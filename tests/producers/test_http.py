@@ -5,7 +5,15 @@ from time import monotonic
 import pytest
 
 from producers import http
-from producers.http import Client, Gate, UnavailableError, backoff, base_url, each, retry_after
+from producers.http import (
+    Client,
+    RateLimiter,
+    UnavailableError,
+    backoff,
+    base_url,
+    each,
+    retry_after,
+)
 from tests.support.archive import Archive
 
 
@@ -30,9 +38,9 @@ def test_backoff_doubles_up_to_a_limit():
         assert 0.75 * full <= wait <= full
 
 
-async def test_a_gate_lets_a_burst_through_and_then_keeps_its_pace():
-    gate, began = Gate("venue", gap=0.01, burst=0.1), monotonic()
-    await asyncio.gather(*(gate.admit(weight=5) for _ in range(7)))
+async def test_a_limiter_lets_a_burst_through_and_then_keeps_its_pace():
+    limiter, began = RateLimiter("venue", gap=0.01, burst=0.1), monotonic()
+    await asyncio.gather(*(limiter.admit(weight=5) for _ in range(7)))
     assert monotonic() - began >= 6 * 0.05 - 0.1
 
 
@@ -52,7 +60,7 @@ async def test_each_keeps_the_order_and_the_limit():
 
 async def test_a_transfer_goes_on_from_the_bytes_in_hand():
     async with Archive({"file": b"0123456789"}) as archive, http.open_session(30) as session:
-        client = Client(session, Gate("archive"))
+        client = Client(session, RateLimiter("archive"))
         body = await client.get(f"{archive.url}/data/file", partial=bytearray(b"0123"))
     assert (body, archive.ranges) == (b"0123456789", [("file", 4)])
 
@@ -61,7 +69,7 @@ async def test_an_endless_answer_is_refused(monkeypatch):
     monkeypatch.setattr(http, "MAX_BODY_BYTES", 1 << 20)
     async with Archive({"file": bytes(2 << 20)}) as archive, http.open_session(30) as session:
         with pytest.raises(UnavailableError, match="over 1 MB"):
-            await Client(session, Gate("archive")).get(f"{archive.url}/data/file")
+            await Client(session, RateLimiter("archive")).get(f"{archive.url}/data/file")
 
 
 @pytest.mark.parametrize(

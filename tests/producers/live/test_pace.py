@@ -30,22 +30,22 @@ async def test_no_minute_of_flat_out_polling_takes_70_percent_of_the_limit(
     async def sleep(seconds):
         clock[0] += seconds + 1e-9
 
-    async def admit(gate, weight=1, admit=http.Gate.admit):
-        weights.append((gate, weight))
-        await admit(gate, weight)
+    async def admit(limiter, weight=1, admit=http.RateLimiter.admit):
+        weights.append((limiter, weight))
+        await admit(limiter, weight)
 
     monkeypatch.setattr(http, "monotonic", lambda: clock[0])
     monkeypatch.setattr(http, "asyncio", SimpleNamespace(**vars(asyncio) | {"sleep": sleep}))
-    monkeypatch.setattr(http.Gate, "admit", admit)
+    monkeypatch.setattr(http.RateLimiter, "admit", admit)
     # ccxt goes by this machine's date in choosing an endpoint, and OKX's depends on it.
     monkeypatch.setattr("ccxt.async_support.okx.milliseconds", staticmethod(lambda: NOW))
     end = NOW - NOW % market().interval
     async with watching({venue: Exchange(market(), NOW)}, end=end, request_gap=None) as [watcher]:
         await watcher.task
-    gate, weight = weights[-1]
+    limiter, weight = weights[-1]
     clock[0] += 3600
     for _ in range(int(limit)):
-        await gate.admit(weight)
+        await limiter.admit(weight)
         times.append(clock[0])
     busiest = max(bisect_left(times, time + 60) - first for first, time in enumerate(times))
     assert 0.05 * limit < busiest < 0.7 * limit
