@@ -94,13 +94,16 @@ class Assignments:
         self._share, self._venues, self._doubted = share, venues, set()
         self._statuses = dict(self._hub.statuses)
 
+        before = set(self.served)
         await self.checkpoint([self.served.pop(topic) for topic in self.served.keys() - kept])
         for venue in {venue for _, venue in self._telemetry.levels} - {"", *venues.values()}:
             self._telemetry.forget(venue)
             self.set_aside.pop(venue, None)
         await self._take_up({topic: venue for topic, venue in venues.items() if topic not in kept})
         await reader.assign({topic: a.node.seen for topic, a in self.served.items()})
-        log.info("node: serving %s", ", ".join(a.node.venue for a in self.served.values()) or "-")
+        if self.served.keys() != before:
+            names = ", ".join(assignment.node.venue for assignment in self.served.values())
+            log.info("node: serving %s", names or "-")
 
     async def record_settings(self, outputs: Mapping[Assignment, Output]) -> None:
         """Record a changed `--fall` for each venue, from the first bars that were judged by it."""

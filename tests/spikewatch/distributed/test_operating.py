@@ -3,6 +3,8 @@
 import json
 
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
 
 from stream.runtime.times import HOUR, format_time
 from tests.support.cli import estimates, refusal, spikewatch, wait_for
@@ -113,5 +115,35 @@ def test_settings_are_free_until_a_message_a_symbol_gives_the_run_data(roles, tm
     publish(roles, "a", [walk(6, 1, start=START + 1000 * HOUR)])
     node.says("a is holding batches: 1 for the missing bars from 2024-01-01T04:00:00Z")
     assert node.metric("held_batches", venue="a") == 1
+
+    async def expire(_):
+        async with administer(roles.url) as admin:
+            partition = TopicPartition(roles.topics.bars("a").name, 0)
+            await admin.delete_records({partition: RecordsToDelete(len(parts) + 1)})
+
+    node.process.terminate()
+    node.ends()
+    on_broker(roles.url, expire)
+    node = roles.node(*model)
+    wait_for(lambda: node.metric("held_batches", venue="a") == 1)
     spikewatch("retire", "a", *roles.common)
     wait_for(lambda: node.metric("held_batches") is None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("creates", ["true", "false"])
+def test_a_producer_outlives_one_of_its_topics(creates, deploy, tmp_path):
+    async def delete(_):
+        async with administer(roles.url) as admin:
+            await admin.delete_topics([roles.topics.bars("east").name])
+
+    with cluster(tmp_path / "kafka", settings={"auto.create.topics.enable": creates}) as kafka:
+        roles = deploy(kafka.url)
+        roles.produce("--speed", 5000)
+        node, _ = roles.node(), roles.aggregate()
+        roles.reach(20)
+        on_broker(roles.url, delete)
+        node.says("east is set aside")
+        wait_for(lambda: set(estimates(roles.out)[-1]["venues"]) == {"north", "west"})
+        spikewatch("reinstate", "east", *roles.common)
+        wait_for(lambda: "east" in estimates(roles.out)[-1]["venues"])

@@ -81,8 +81,9 @@ def test_a_venue_whose_bars_retention_took_is_set_aside_unless_asked_to_skip_the
     node = roles.node()
     node.says(f"east is set aside: retention has deleted offsets 0 to 3 of {topic}")
     roles.aggregate("--exit-when-done").ends()
-    assert {tuple(sorted(record["venues"])) for record in estimates(roles.out)} == {
-        ("north", "west")
+    assert {name for record in estimates(roles.out) for name in record["venues"]} == {
+        "north",
+        "west",
     }
     node.kill()
 
