@@ -142,6 +142,6 @@ class Fragility:
         # Few samples overstate the top eigenvalues, and that fading bias is no shift.
         settled = min(new_samples, self._learnt - max(window // 4, _LEAST_SAMPLES))
         self._history = np.append(self._history, [fragility] * settled)[-window:]
-        if len(self._history) < window // 2:
+        if len(self._history) < window // 4:
             return None
         return standardised_shift(self._history, round(_SHORT_WINDOW * window))

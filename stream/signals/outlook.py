@@ -21,6 +21,10 @@ _HALF_LIVES = ((0.5, 3), (4, 12), (50, 100))
 _LEVERAGE = 0.5
 """A fall's square counts for this much more, and a rise's for this much less."""
 _LEAST_BARS = 24
+_LEAST_LOSSES = 5
+"""The tail rests on at least this many losses, or one early crash would be the whole of it."""
+_TAIL_INDEX = 3
+_LARGEST_RATIO = 20.0
 
 
 def realised_variance(returns: Floats) -> float:
@@ -30,11 +34,14 @@ def realised_variance(returns: Floats) -> float:
 
 def tail(returns: Floats) -> tuple[float, float]:
     """The loss that the next return exceeds once in 100, and the mean of the losses beyond it."""
-    rank = TAIL * (len(returns) + 1)  # the i-th worst of n is exceeded with chance i / (n + 1)
+    wanted = TAIL * (len(returns) + 1)  # the i-th worst of n is exceeded with chance i / (n + 1)
+    rank = max(wanted, _LEAST_LOSSES)
+    # From a likelier loss, go out along a power law (Weissman, 1978).
+    stretch: float = (rank / wanted) ** (1 / _TAIL_INDEX)
     whole = int(rank)
     worst = np.partition(returns, (whole - 1, whole))
     quantile = float(worst[whole - 1] + (rank - whole) * (worst[whole] - worst[whole - 1]))
-    return max(-quantile, 0.0), max(-float(worst[:whole].mean()), 0.0)
+    return stretch * max(-quantile, 0.0), stretch * max(-float(worst[:whole].mean()), 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +118,7 @@ class Outlook:
     def _settle(self, horizon_return: float) -> bool | None:
         """Learn from the horizon that has ended, and say whether it breached its forecast."""
         if self._deviation > 1e-50:
-            ratio = horizon_return / self._deviation
+            ratio = max(horizon_return / self._deviation, -_LARGEST_RATIO)
             self._standardised = np.append(self._standardised, ratio)[-MOST_HORIZONS:]
             if len(self._standardised) >= LEAST_HORIZONS:
                 self._tail = tail(self._standardised)

@@ -30,7 +30,7 @@ def test_one_horizon_in_a_hundred_is_breached(seed):
     assert 0.007 < np.mean([one.breach for one in made if one.breach is not None]) < 0.013
 
 
-@given(st.integers(LEAST_HORIZONS, 2000), st.integers(0, 99))
+@given(st.integers(500, 2000), st.integers(0, 99))
 def test_the_tail_is_the_weibull_quantile_and_the_mean_beyond_it(count, seed):
     returns = np.random.default_rng(seed).standard_normal(count)
     quantile = np.quantile(returns, 0.01, method="weibull")
@@ -65,6 +65,14 @@ def test_a_new_horizon_needs_no_new_warm_up_and_scores_no_old_forecast():
     after = forecasts(long, rounds[400:], 401)
     assert after[0].value_at_risk == pytest.approx(2 * before.value_at_risk, rel=0.3)
     assert [one.breach is not None for one in after] == [False] * 7 + [True]
+
+
+def test_one_early_crash_does_not_become_the_forecast():
+    calm = 1e-3 * np.random.default_rng(0).standard_normal((130, 4))
+    crashed = calm.copy()
+    crashed[110] = -0.04
+    usual, after = (forecasts(Outlook(1), rounds)[-1] for rounds in (calm, crashed))
+    assert usual.value_at_risk < after.value_at_risk < 0.16 / 2
 
 
 def test_a_market_that_never_moves_has_no_forecast():
