@@ -62,7 +62,7 @@ async def _replay(broker: Broker, topics: Topics, history: _Loaded, out: Path) -
         aggregator.on_estimate = lambda record: times.append(time.perf_counter())
 
         async def aggregate() -> None:
-            await aggregator.serve(publisher.leg)
+            await aggregator.serve(publisher.epoch)
             run.stop.set()
 
         await together(publisher.serve(), run.unless_stopped(nodes.serve()), aggregate())

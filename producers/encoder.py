@@ -17,6 +17,7 @@ from stream.runtime.times import format_time
 from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice, SelloffDetector
 from stream.wire.codec import Fields, document, encode, encode_batch
+from stream.wire.codec.documents import with_leg
 from stream.wire.topics import Topics
 
 
@@ -25,7 +26,7 @@ class Progress:
     """How far a source has been published, kept on the run's progress topic."""
 
     source: str
-    leg: int = 0
+    epoch: int = 0
     through: int = 0  # 0 until something is published
     fingerprint: str = ""
 
@@ -33,11 +34,11 @@ class Progress:
     def decode(cls, raw: bytes) -> "Progress":
         fields = Fields.parse(raw)
         fields.expect("progress")
-        leg, through = fields.get("leg", int), fields.time("through")
-        return cls(fields.get("source", str), leg, through, fields.get("fingerprint", str))
+        epoch, through = fields.get("leg", int), fields.time("through")
+        return cls(fields.get("source", str), epoch, through, fields.get("fingerprint", str))
 
     def message(self, topics: Topics) -> Outgoing:
-        value = document("progress", **asdict(self))
+        value = document("progress", **with_leg(asdict(self)))
         return Outgoing(topics.progress.name, value, self.source.encode())
 
 

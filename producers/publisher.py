@@ -51,7 +51,7 @@ class Publisher(Service, ABC):
         super().__init__(run, "producer")
         self.encoders = [Encoder(name, run.model, run.topics, publishing.split) for name in sources]
         self.venues = tuple(venue for encoder in self.encoders for venue in encoder.venues)
-        self.leg = 0
+        self.epoch = 0
         self._sources, self._publishing = sources, publishing
         self._saved = time.monotonic()
         self._check(sources)
@@ -100,11 +100,11 @@ class Publisher(Service, ABC):
             with suppress(MessageError):
                 if (progress := Progress.decode(record.value)).source in encoders:
                     encoders[progress.source].progress = progress
-        self.leg = 1 + max(encoder.progress.leg for encoder in self.encoders)
+        self.epoch = 1 + max(encoder.progress.epoch for encoder in self.encoders)
         held = await broker.bounds([topics.bars(venue).name for venue in self.venues])
         for encoder in self.encoders:
             progress, model = encoder.progress, self._run.model
-            progress.leg = self.leg
+            progress.epoch = self.epoch
             if split:
                 since = round_after(progress.through or None, model.round)
                 await agreed.record(model.describe(settings.SELLOFFS), {encoder.name: since})
@@ -128,7 +128,7 @@ class Publisher(Service, ABC):
             encoder.progress.through = encoder.progress.through or min(start, 0)
             source = encoder.name if encoder.maker else None
             marks += [
-                Open(venue, encoder.cursor, self.leg, self.replay, peers, source)
+                Open(venue, encoder.cursor, self.epoch, self.replay, peers, source)
                 for venue in encoder.venues
             ]
         await self._publish(self._progress())
@@ -158,7 +158,7 @@ class Publisher(Service, ABC):
     async def _end(self, encoder: Encoder) -> None:
         self._collect_notes(encoder)
         through = encoder.progress.through
-        await self._publish_marks([End(venue, through, self.leg) for venue in encoder.venues])
+        await self._publish_marks([End(venue, through, self.epoch) for venue in encoder.venues])
 
     async def _publish_marks(self, marks: Iterable[Open | End]) -> None:
         await self._publish(

@@ -60,7 +60,7 @@ class Aggregator:
         self._events: list[Event] = []
         self._episode: int | None = None
         self.totals: Counter[str] = Counter(dict.fromkeys(TOTALS, 0))
-        self.seen = 0
+        self.next_offset = 0
         self.latest: EstimateRecord | None = None
         self._k = model.k
         self._warned: set[str] = set()
@@ -90,14 +90,14 @@ class Aggregator:
         rejected = []
         for record in records:
             # After a restart, pending reports are read again. They were counted the first time.
-            again = record.offset < self.seen
+            again = record.offset < self.next_offset
             try:
                 for stray in self._handle(record, again, now):
                     rejected.append((stray, STRAY))
             except MessageError as error:
                 rejected += [] if again else [(record, str(error))]
             if not again:
-                self.seen = record.offset + 1
+                self.next_offset = record.offset + 1
                 self.totals["messages"] += 1
         self.totals["dead_letters"] += len(rejected)
         return rejected
@@ -122,15 +122,15 @@ class Aggregator:
 
     def skip_to(self, offset: int) -> None:
         """Go on from `offset`, taking whatever was lost before it for silence."""
-        self.seen = offset
+        self.next_offset = offset
         for venue in self.rounds.venues.values():
             venue.sequencer = Sequencer()
 
     def snapshot(self) -> State:
         return {
-            "seen": self.seen,
-            "offset": self.rounds.earliest_offset(self.seen),
-            "pending": self.rounds.earliest_pending(self.seen),
+            "seen": self.next_offset,
+            "offset": self.rounds.earliest_offset(self.next_offset),
+            "pending": self.rounds.earliest_pending(self.next_offset),
             "totals": dict(self.totals),
             "rounds": self.rounds.snapshot(),
             "fusion": save(self._fusion),
@@ -140,8 +140,11 @@ class Aggregator:
         }
 
     def restore(self, state: State, now: int) -> None:
-        """The caller must then read from `state["offset"]` to `seen` before closing a round."""
-        self.seen, self.totals = state["seen"], Counter(dict.fromkeys(TOTALS, 0) | state["totals"])
+        """The caller must then read from `state["offset"]` to `next_offset` before any `close`."""
+        self.next_offset, self.totals = (
+            state["seen"],
+            Counter(dict.fromkeys(TOTALS, 0) | state["totals"]),
+        )
         self.rounds.restore(state["rounds"], now)
         load(self._fusion, state["fusion"])
         self._signals.restore(state["signals"])

@@ -21,7 +21,7 @@ from stream.spectral import LocalEstimate
 from stream.state import load, save
 from stream.wire.messages import ACTIVE, REINSTATED, RETIRED, End, Open, Report, Status
 
-_KEPT = ("first", "leg", "ended_leg", "ended_at", "replay", "source")
+_KEPT = ("first", "epoch", "ended_epoch", "ended_at", "replay", "source")
 
 
 class StatusChange(NamedTuple):
@@ -52,8 +52,8 @@ class Venue:
     heard: int
     sequencer: Sequencer[Report] = field(default_factory=Sequencer)
     first: int | None = None
-    leg: int = 0
-    ended_leg: int = -1
+    epoch: int = 0
+    ended_epoch: int = -1
     ended_at: int = 0
     replay: bool = False
     source: str | None = None
@@ -70,7 +70,7 @@ class Venue:
     @property
     def finished(self) -> bool:
         """It is retired, or its producer ended and it has sent just what was promised."""
-        ended = self.ended_leg >= self.leg and self.reached == self.ended_at
+        ended = self.ended_epoch >= self.epoch and self.reached == self.ended_at
         return ended or self.status.latest == RETIRED
 
     @property
@@ -117,11 +117,11 @@ class Rounds:
         peers = (mark.venue, *mark.peers)
         self.admit(peers, now)
         for venue in map(self.venues.__getitem__, peers):
-            if mark.leg > venue.leg:
-                venue.leg, venue.replay, venue.heard = mark.leg, mark.replay, now
+            if mark.epoch > venue.epoch:
+                venue.epoch, venue.replay, venue.heard = mark.epoch, mark.replay, now
                 venue.joining, venue.joined_after = False, None if mark.replay else self.closed
         for venue in map(self.venues.__getitem__, self._expected):
-            venue.replay |= mark.replay and not venue.leg
+            venue.replay |= mark.replay and not venue.epoch
         venue = self.venues[mark.venue]
         venue.source = mark.source
         if venue.sequencer.cursor is None:
@@ -132,8 +132,8 @@ class Rounds:
     def end(self, mark: End, now: int) -> None:
         self.admit([mark.venue], now)
         venue = self.venues[mark.venue]
-        if mark.leg >= venue.ended_leg:
-            venue.ended_leg, venue.ended_at = mark.leg, max(mark.time, venue.reached)
+        if mark.epoch >= venue.ended_epoch:
+            venue.ended_epoch, venue.ended_at = mark.epoch, max(mark.time, venue.reached)
 
     def set_status(self, mark: Status, offset: int, now: int) -> bool:
         """False if it changes nothing."""
@@ -159,7 +159,9 @@ class Rounds:
             venue.heard, venue.joining = now, False
             venue.first = report.start if venue.first is None else venue.first
             # Bars from another publisher, after the producer's end, make the venue a live one.
-            venue.replay &= not (venue.ended_leg >= venue.leg and venue.reached > venue.ended_at)
+            venue.replay &= not (
+                venue.ended_epoch >= venue.epoch and venue.reached > venue.ended_at
+            )
         return turn
 
     def enter(self, report: Report, offset: int, now: int) -> bool:
@@ -185,11 +187,11 @@ class Rounds:
             self.closed = heapq.heappop(self._queue)
             yield self._pending.pop(self.closed)
 
-    def done(self, leg: int) -> bool:
-        """Whether every producer has ended, one of them at `leg` or later, and all is closed."""
-        fed = [venue for venue in self.venues.values() if venue.leg or venue.replay]
+    def done(self, epoch: int) -> bool:
+        """Whether every producer has ended, one of them at `epoch` or later, and all is closed."""
+        fed = [venue for venue in self.venues.values() if venue.epoch or venue.replay]
         owing = self._pending or any(venue.awaited for venue in fed)
-        return not owing and any(venue.leg >= leg for venue in fed)
+        return not owing and any(venue.epoch >= epoch for venue in fed)
 
     def waiting_for(self, now: int) -> tuple[int | None, dict[str, int]]:
         """The oldest open round's end, and since when each venue that holds it up has done so.
@@ -230,9 +232,9 @@ class Rounds:
             load(self.venues[name].status, status)
 
     def _mark_joining(self) -> None:
-        live = any(venue.leg and not venue.replay for venue in self.venues.values())
+        live = any(venue.epoch and not venue.replay for venue in self.venues.values())
         for name, venue in self.venues.items():
-            unheard = not venue.leg and venue.first is None
+            unheard = not venue.epoch and venue.first is None
             venue.joining = live and unheard and name in self._without_bars
 
     def _holding_up(self, pending: Round, now: int) -> Iterator[str]:

@@ -60,16 +60,16 @@ class AggregatorService(Consumer):
         self._identity = secrets.token_hex(8)
         self._has_led = False
         self._silences = Silences(run.model.round, now())
-        self._until_leg: int | None = None
+        self._until_epoch: int | None = None
         self._published = self._published_events = 0
         self._description_due = Every(_DESCRIPTION_SECONDS)
 
-    async def serve(self, until_leg: int | None = None, *, stand_by: bool = True) -> None:
-        """Run until stopped or, given `until_leg`, until that leg of the producer is done."""
-        self._until_leg = until_leg
+    async def serve(self, until_epoch: int | None = None, *, stand_by: bool = True) -> None:
+        """Run until stopped or, given `until_epoch`, until that epoch of the producer is done."""
+        self._until_epoch = until_epoch
         while not self._run.stop.is_set():
             try:
-                await self._persist(lambda: self._session(until_leg))
+                await self._persist(lambda: self._session(until_epoch))
             except FencedError:
                 if not stand_by:
                     raise
@@ -96,7 +96,7 @@ class AggregatorService(Consumer):
             self.telemetry.beat()
             await asyncio.sleep(min(1.0, patience / 10))
 
-    async def _session(self, until_leg: int | None) -> None:
+    async def _session(self, until_epoch: int | None) -> None:
         broker, topics = self._broker, self._run.topics
         ours = self._run.model.describe(settings.AGGREGATOR) | {NOTIFY: self.notified}
         await self._settings.claim(ours)
@@ -116,7 +116,7 @@ class AggregatorService(Consumer):
                 self.telemetry.levels["leading", ""] = 1
                 while not self._run.stop.is_set():
                     await self._step(writer, reader)
-                    if until_leg is not None and self._is_done(until_leg):
+                    if until_epoch is not None and self._is_done(until_epoch):
                         await self._drain_context(reader)
                         break
                 await self._settings.refresh()
@@ -131,8 +131,8 @@ class AggregatorService(Consumer):
         times = [t for t in (closed, latest and parse_time(latest["time"])) if isinstance(t, int)]
         return round_after(max(times, default=None), self._run.model.round)
 
-    def _is_done(self, leg: int) -> bool:
-        return self.aggregator.rounds.done(leg) and not self.aggregator.selloffs.pending
+    def _is_done(self, epoch: int) -> bool:
+        return self.aggregator.rounds.done(epoch) and not self.aggregator.selloffs.pending
 
     async def _resume(self, reader: Reader) -> None:
         fusion, context = self._run.topics.fusion.name, self._run.topics.context.name
@@ -159,11 +159,11 @@ class AggregatorService(Consumer):
         await self._catch_up_events(aggregator)
 
         await reader.assign({fusion: offset})
-        while reader.positions[fusion] < aggregator.seen:
+        while reader.positions[fusion] < aggregator.next_offset:
             records = await reader.poll(POLL_SECONDS)
-            aggregator.handle([r for r in records if r.offset < aggregator.seen], now())
+            aggregator.handle([r for r in records if r.offset < aggregator.next_offset], now())
             self.telemetry.beat()
-        await reader.assign({fusion: aggregator.seen, context: context_offset})
+        await reader.assign({fusion: aggregator.next_offset, context: context_offset})
         self.aggregator = aggregator
         await self._expect_venues_with_bars()
         self._update_telemetry()
@@ -205,7 +205,7 @@ class AggregatorService(Consumer):
         aggregator, fusion = self.aggregator, self._run.topics.fusion.name
         records = await self._run.unless_stopped(reader.poll(POLL_SECONDS)) or []
         reports = [record for record in records if record.topic == fusion]
-        if reports and not aggregator.seen:
+        if reports and not aggregator.next_offset:
             await self._settings.refresh()  # until now, another role could change any setting
             await self._expect_venues_with_bars()
         rejected = aggregator.handle(reports, now())
@@ -224,7 +224,7 @@ class AggregatorService(Consumer):
         if closed and reports:
             self._note_latency(reports[-1])
         if self._lag_due():
-            await self._measure_lag(self._broker, {fusion: ("", aggregator.seen)})
+            await self._measure_lag(self._broker, {fusion: ("", aggregator.next_offset)})
             await self._settings.refresh()
             self._waiting.report(aggregator.rounds, now())
             self._update_telemetry()
@@ -299,7 +299,7 @@ class AggregatorService(Consumer):
                 telemetry.moments["activity", name] = venue.heard / SECOND
         self._silences.report(venues := aggregator.rounds.venues, telemetry, now())
         replay = any(venue.replay for venue in venues.values())
-        telemetry.levels["exits_when_done", ""] = replay and self._until_leg is not None
+        telemetry.levels["exits_when_done", ""] = replay and self._until_epoch is not None
 
 
 def _to_reread(state: State, held: range) -> int:

@@ -76,7 +76,7 @@ class Silences:
             if venue.reached != activity.reached or name not in still_open:
                 activity.reached, activity.heard = venue.reached, now
             if name in still_open:
-                exchange = venue.leg > max(venue.ended_leg, 0) and not venue.replay
+                exchange = venue.epoch > max(venue.ended_epoch, 0) and not venue.replay
                 pause = 0 if exchange else activity.usual_pause(self._round)
                 telemetry.moments["activity", name] = activity.heard / SECOND
                 telemetry.levels["venue_closed", name] = (

@@ -100,7 +100,7 @@ class Assignments:
             self._telemetry.forget(venue)
             self.set_aside.pop(venue, None)
         await self._take_up({topic: venue for topic, venue in venues.items() if topic not in kept})
-        await reader.assign({topic: a.node.seen for topic, a in self.served.items()})
+        await reader.assign({topic: a.node.next_offset for topic, a in self.served.items()})
         if self.served.keys() != before:
             names = ", ".join(assignment.node.venue for assignment in self.served.values())
             log.info("node: serving %s", names or "-")
@@ -120,10 +120,10 @@ class Assignments:
     async def checkpoint(self, assignments: Collection[Assignment]) -> None:
         messages: list[Outgoing] = []
         for one in assignments:
-            if self._bars.durable and one.saved != one.node.seen:
+            if self._bars.durable and one.saved != one.node.next_offset:
                 ours = {"bookmark": save(one.bookmark), "generation": one.generation}
                 messages += one.checkpoints.messages(one.node.snapshot() | ours)
-                one.saved = one.node.seen
+                one.saved = one.node.next_offset
             # Many small checkpoints go together; large ones one by one, to bound memory.
             if sum(len(message.value) for message in messages) > _PUBLISH_BYTES:
                 await self._bars.publish(messages)
@@ -142,7 +142,7 @@ class Assignments:
         return self._hub.statuses.get(venue, ACTIVE)
 
     async def _losses(self, assignments: Mapping[str, Assignment]) -> dict[str, str]:
-        positions = {topic: (a.node.seen, a.bookmark) for topic, a in assignments.items()}
+        positions = {topic: (a.node.next_offset, a.bookmark) for topic, a in assignments.items()}
         return await find_losses(self._bars, positions) if positions else {}
 
     async def _take_up(self, venues: Mapping[str, str]) -> None:
@@ -168,8 +168,8 @@ class Assignments:
         if state := await assignment.checkpoints.load():
             node.restore(state)
             load(assignment.bookmark, state.get("bookmark", {}))
-            assignment.generation, assignment.saved = state.get("generation", 0), node.seen
-            log.info("node: %s resumes at offset %d", venue, node.seen)
+            assignment.generation, assignment.saved = state.get("generation", 0), node.next_offset
+            log.info("node: %s resumes at offset %d", venue, node.next_offset)
         self._telemetry.beat()
         return assignment
 

@@ -50,7 +50,7 @@ class Output:
 class Node:
     def __init__(self, venue: str, model: Model, *, private: bool = False) -> None:
         self.venue = venue
-        self.seen = 0
+        self.next_offset = 0
         self._model, self._private = model, private
         self._maker = RowMaker(model.rules)
         self._detector = SelloffDetector(venue, model.selloff_rules)
@@ -77,17 +77,17 @@ class Node:
                 self._handle(record, now)
             except MessageError as error:
                 output.rejected.append((record, str(error)))
-            self.seen = record.offset + 1
+            self.next_offset = record.offset + 1
         return output
 
     def skip_to(self, offset: int) -> None:
         """Go on from `offset`, taking whatever was lost before it for a halt."""
-        self.seen, self.intake.expects_gap = offset, True
+        self.next_offset, self.intake.expects_gap = offset, True
 
     def snapshot(self) -> State:
         batch = self._batch
         return {
-            "seen": self.seen,
+            "seen": self.next_offset,
             "intake": save(self.intake),
             "reported": self._reported,
             "maker": self._maker.snapshot(),
@@ -99,7 +99,7 @@ class Node:
         }
 
     def restore(self, state: State) -> None:
-        self.seen, self._reported = state["seen"], state["reported"]
+        self.next_offset, self._reported = state["seen"], state["reported"]
         if "intake" in state:
             load(self.intake, state["intake"])
         else:

@@ -110,7 +110,7 @@ class NodeService(Consumer):
             await self.assignments.checkpoint(served.values())
         if self._lag_due():
             await self.assignments.refresh()
-            read = {topic: (a.node.venue, a.node.seen) for topic, a in served.items()}
+            read = {topic: (a.node.venue, a.node.next_offset) for topic, a in served.items()}
             await self._measure_lag(self._run.brokers.bars, read)
             self._say_what_is_held()
         self.telemetry.beat()
@@ -120,7 +120,7 @@ class NodeService(Consumer):
         inboxes: dict[Assignment, list[Record]] = defaultdict(list)
         for record in records:
             inboxes[self.assignments.served[record.topic]].append(record)
-        if not all(assignment.node.seen for assignment in inboxes):
+        if not all(assignment.node.next_offset for assignment in inboxes):
             await self.assignments.refresh()  # until now, another role could change any setting
 
         def compute() -> dict[Assignment, Output]:

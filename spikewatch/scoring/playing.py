@@ -44,7 +44,7 @@ class _Trial:
 
     def take(self, messages: Sequence[ForAggregator]) -> None:
         aggregator, clock = self.aggregator, now()
-        aggregator.handle(_records(map(encode, messages), aggregator.seen), clock)
+        aggregator.handle(_records(map(encode, messages), aggregator.next_offset), clock)
         for estimate in aggregator.close(clock):
             self.series.add(estimate)
             if estimate["alarm"]:
@@ -88,7 +88,7 @@ def _play_venue(
     detectors = [SelloffDetector(venue, trial.model.selloff_rules) for trial in trials]
 
     def send(messages: Iterable[bytes], bars: Bars | None = None) -> None:
-        output = node.handle(_records(messages, node.seen), now())
+        output = node.handle(_records(messages, node.next_offset), now())
         if output.rejected:
             raise DataError(f"{venue} has bars that cannot be used: {output.rejected[0][1]}")
         reports = [message for message in output.fusion if not isinstance(message, Notice)]

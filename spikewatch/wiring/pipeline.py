@@ -135,7 +135,7 @@ class Pipeline:
         address = config[Watching].metrics
 
         async def aggregate() -> None:
-            fusing = aggregator.serve(publisher.leg, stand_by=False)
+            fusing = aggregator.serve(publisher.epoch, stand_by=False)
             await with_notifier(fusing, run, aggregator, self._receivers, config[Recovery])
             run.stop.set()
 

@@ -23,13 +23,13 @@ class Open:
     """A producer has started on a venue, and will leave no gap after `start`.
 
     `peers` are all the venues that it feeds, so that the first `Open` to reach the aggregator
-    tells it whom to wait for. `leg` counts the producer's starts. Venues with the same `source`
+    tells it whom to wait for. `epoch` counts the producer's starts. Venues with the same `source`
     hold disjoint rows of it.
     """
 
     venue: str
     start: int
-    leg: int
+    epoch: int
     replay: bool
     peers: tuple[str, ...]
     source: str | None = None
@@ -37,11 +37,11 @@ class Open:
 
 @dataclass(frozen=True, slots=True)
 class End:
-    """This leg of the producer has nothing for the venue after `time`."""
+    """This epoch of the producer has nothing for the venue after `time`."""
 
     venue: str
     time: int
-    leg: int
+    epoch: int
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,14 +58,14 @@ def test_a_nodes_batches_crashes_and_repeats_change_no_estimate(method, cuts, rn
     inbox, node, sent = bar_records("a", cuts), Node("a", model(method)), []
     checkpoint = pack(node.snapshot())
     for step in range(1000):
-        output = node.handle(inbox[node.seen : node.seen + rng.randint(1, 3)], NOW)
+        output = node.handle(inbox[node.next_offset : node.next_offset + rng.randint(1, 3)], NOW)
         sent += map(encode, output.fusion)
         if rng.random() < 0.5:
             checkpoint = pack(node.snapshot())
         if step < 20 and rng.random() < 0.4:
             node = Node("a", model(method))
             node.restore(unpack(checkpoint))
-        if node.seen == len(inbox):
+        if node.next_offset == len(inbox):
             break
     assert fuse(method, [*sent, *reports("b", method), *reports("c", method)]) == expected(method)
 
@@ -78,8 +78,10 @@ def test_the_order_of_venues_and_the_aggregators_crashes_change_no_estimate(meth
     turns = [venue for venue in VENUES for _ in reports(venue, method)]
     topic = records([next(queues[venue]) for venue in rng.sample(turns, len(turns))])
     aggregator, found = Aggregator(model(method), Closing(), NOW), []
-    while aggregator.seen < len(topic):
-        aggregator.handle(topic[aggregator.seen : aggregator.seen + rng.randint(1, 9)], NOW)
+    while aggregator.next_offset < len(topic):
+        aggregator.handle(
+            topic[aggregator.next_offset : aggregator.next_offset + rng.randint(1, 9)], NOW
+        )
         found += aggregator.close(NOW)
         state = unpack(pack(aggregator.snapshot()))
         aggregator = Aggregator(model(method), Closing(), NOW)

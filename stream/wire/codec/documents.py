@@ -32,7 +32,14 @@ def encode(message: ForAggregator | Context) -> bytes:
         case Status():
             return document("status", **asdict(message))
         case _:
-            return document("open" if isinstance(message, Open) else "end", **asdict(message))
+            return document(
+                "open" if isinstance(message, Open) else "end", **with_leg(asdict(message))
+            )
+
+
+def with_leg(body: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 calls a producer's epoch its `leg`."""
+    return {"leg" if key == "epoch" else key: value for key, value in body.items()}
 
 
 def encode_dead_letter(record: Record, reason: str) -> bytes:
@@ -65,14 +72,14 @@ def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
 
 
 def read_mark(fields: Fields) -> Open | End:
-    venue, leg = fields.venue(), fields.get("leg", int)
-    if not 0 < leg < 2**31:
+    venue, epoch = fields.venue(), fields.get("leg", int)
+    if not 0 < epoch < 2**31:
         raise MessageError("`leg` is out of range")
     if fields.expect("open", "end") == "end":
-        return End(venue, fields.time("time"), leg)
+        return End(venue, fields.time("time"), epoch)
     source = fields.read("source", lambda name: None if name is None else check_venue(name))
     peers = fields.read("peers", _peers)
-    return Open(venue, fields.time("start"), leg, fields.get("replay", bool), peers, source)
+    return Open(venue, fields.time("start"), epoch, fields.get("replay", bool), peers, source)
 
 
 def read_status(fields: Fields) -> Status:

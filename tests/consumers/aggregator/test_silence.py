@@ -65,7 +65,7 @@ def test_a_lunch_break_lasts_no_longer_than_usual():
 
 
 def test_an_exchanges_outage_teaches_no_closing_time():
-    watched = Watched(leg=1)
+    watched = Watched(epoch=1)
     watched.trade(0, 0, 21)
     watched.trade(1, 14, 21)
     assert not watched.closed(1, 23)

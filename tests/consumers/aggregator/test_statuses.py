@@ -62,7 +62,7 @@ def test_crashes_change_nothing_about_a_retirement_and_a_return(steps):
     assert [len(record["venues"]) for record in expected].count(1) == 4
     topic, aggregator, found = records(map(encode, messages)), Aggregator(MODEL, Closing(), NOW), []
     for step in steps:
-        aggregator.handle(topic[aggregator.seen : aggregator.seen + step], NOW)
+        aggregator.handle(topic[aggregator.next_offset : aggregator.next_offset + step], NOW)
         found += aggregator.close(NOW)
         state, aggregator = unpack(pack(aggregator.snapshot())), Aggregator(MODEL, Closing(), NOW)
         aggregator.restore(state, NOW)

@@ -116,7 +116,7 @@ def test_held_batches_are_in_the_checkpoint_so_retention_cannot_take_them():
     node, _ = handle([*MINUTES[:40], far])
     state, node = unpack(pack(node.snapshot())), Node("v", MODEL)
     node.restore(state)
-    assert node.seen == 41
+    assert node.next_offset == 41
     count, why = node.intake.held(NOW)
     assert (count, why[-44:]) == (1, "2024-01-01T00:40:00Z to 2024-01-07T00:00:00Z")
     filler = walk(6, 1, start=START + 5 * DAY), walk(6, 1, start=far.start - MINUTE)
