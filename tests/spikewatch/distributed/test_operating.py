@@ -7,6 +7,8 @@ from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from stream.runtime.times import HOUR, format_time
+from stream.wire.codec import encode
+from stream.wire.messages import Report
 from tests.support.cli import estimates, refusal, spikewatch, wait_for
 from tests.support.kafka import administer, cluster, on_broker, read_topic, write_topic
 from tests.support.market import START, columns, pieces, plain, save_wide, walk
@@ -17,6 +19,14 @@ HOURS = {name: pieces(bars, range(0, 240, 60)) for name, bars in BARS.items()}
 
 def publish(roles, venue, batches):
     write_topic(roles.url, roles.topics.bars(venue).name, list(map(plain, batches)))
+
+
+def expire(roles, topic, count):
+    async def delete(_):
+        async with administer(roles.url) as admin:
+            await admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(count)})
+
+    on_broker(roles.url, delete)
 
 
 def venues_after(roles, hours):
@@ -116,14 +126,9 @@ def test_settings_are_free_until_a_message_a_symbol_gives_the_run_data(roles, tm
     node.says("a is holding batches: 1 for the missing bars from 2024-01-01T04:00:00Z")
     assert node.metric("held_batches", venue="a") == 1
 
-    async def expire(_):
-        async with administer(roles.url) as admin:
-            partition = TopicPartition(roles.topics.bars("a").name, 0)
-            await admin.delete_records({partition: RecordsToDelete(len(parts) + 1)})
-
     node.process.terminate()
     node.ends()
-    on_broker(roles.url, expire)
+    expire(roles, roles.topics.bars("a").name, len(parts) + 1)
     node = roles.node(*model)
     wait_for(lambda: node.metric("held_batches", venue="a") == 1)
     spikewatch("retire", "a", *roles.common)
@@ -147,3 +152,17 @@ def test_a_producer_outlives_one_of_its_topics(creates, deploy, tmp_path):
         wait_for(lambda: set(estimates(roles.out)[-1]["venues"]) == {"north", "west"})
         spikewatch("reinstate", "east", *roles.common)
         wait_for(lambda: "east" in estimates(roles.out)[-1]["venues"])
+
+
+def test_retention_may_take_a_report_that_the_aggregator_holds(roles):
+    fusion, far = roles.topics.fusion.name, START + 1000 * HOUR
+    reports = Report("a", START, START + HOUR, None), Report("a", far, far + HOUR, None)
+    write_topic(roles.url, fusion, list(map(encode, reports)))
+    aggregator = roles.aggregate()
+    wait_for(lambda: aggregator.metric("messages_total") == 2)
+    aggregator.process.terminate()
+    aggregator.ends()
+    expire(roles, fusion, 2)
+    aggregator = roles.aggregate()
+    wait_for(lambda: aggregator.metric("aggregator_leading"))
+    assert "retention has deleted reports that were held" in aggregator.output
