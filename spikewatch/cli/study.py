@@ -6,7 +6,7 @@ studies:
   simulation    section 5.1 and Table 1: error, coverage, traffic and time (40 core-minutes)
   sensitivity   section 5.2: six sweeps, and the gain against batch dispersion (13 core-minutes)
   market PATH   section 5.3 and Table 2, on one venue's bars (30 seconds for a month)
-  robustness    heavy tails, an absent spike, faulty and copied venues (2 core-minutes)
+  robustness    heavy tails, faulty and unlike venues, bad ticks, nights (3 core-minutes)
 
 examples:
   spikewatch study simulation --quick

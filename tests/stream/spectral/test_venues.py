@@ -31,7 +31,9 @@ def week(data):
 def reports(close, minutes):
     symbols = tuple(f"A{j:02}" for j in range(close.shape[1]))
     found, tracker, known = {}, None, ()
-    for rows in RowMaker(RowRules()).push(Bars(symbols, START, minutes * MINUTE, close)):
+    for rows in RowMaker(RowRules(bounded=True)).push(
+        Bars(symbols, START, minutes * MINUTE, close)
+    ):
         if rows.symbols:
             if tracker:
                 tracker.reindex(positions(rows.symbols, known))
