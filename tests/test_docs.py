@@ -6,7 +6,10 @@ from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+from tests.support.market import walk
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,12 +28,22 @@ def test_a_modules_examples_run(module):
     assert not results.failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+def test_the_python_pages_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    results = doctest.testfile(str(ROOT / page), module_relative=False)
+    results = doctest.testfile(str(ROOT / "docs/python.md"), module_relative=False)
     assert results.attempted
     assert not results.failed
+
+
+def test_the_readmes_notebook_lines_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    (lines,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(), re.S)
+    bars = walk(8, 600)
+    times = pd.date_range("2024-01-01", periods=600, freq="D")
+    names = {"closes": pd.DataFrame(bars.close, times, bars.symbols)}
+    exec(lines, names)
+    assert len(names["run"].estimates) > 50
 
 
 def test_every_link_between_pages_leads_somewhere():

@@ -113,6 +113,9 @@ def _loss(now: Situation) -> Answer:
     if now.latest and "value_at_risk" not in now.latest:
         return _not_recorded(question)
     if (at_risk := now.latest.get("value_at_risk")) is None:
+        if now.latest and now.latest.get("market_return") is None:
+            reason = "No venue sent its market's return. A private venue keeps that to itself."
+            return Answer(question, "unknown", "Not known", reason)
         needed = length(LEAST_HORIZONS * now.horizon)
         reason = f"The forecast learns from the run's own past, and needs at least {needed} of it."
         return Answer(question, "unknown", UNKNOWN_YET, reason)

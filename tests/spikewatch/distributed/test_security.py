@@ -1,12 +1,13 @@
 """SASL over TLS, and a fusion cluster apart from the one that holds the bars."""
 
+import json
 import subprocess
 from types import SimpleNamespace
 
 import pytest
 
 from deploy.kafka.local import free_ports
-from tests.support.cli import refusal, spikewatch
+from tests.support.cli import estimates, refusal, spikewatch
 from tests.support.kafka import cluster, on_broker
 from tests.support.needs import program
 
@@ -82,7 +83,9 @@ def test_bars_and_checkpoints_never_reach_the_fusion_cluster(guarded, roles, und
     roles.common += ["--fusion-broker", guarded.url, "--fusion-config", tmp_path / "hub.toml"]
     roles.produce(), roles.node("--private", "all")
     roles.aggregate("--exit-when-done").ends()
-    assert (roles.out / "estimates.jsonl").read_bytes() == undisturbed
+    of_returns = "market_return", "value_at_risk", "expected_shortfall", "horizon_return", "breach"
+    public = map(json.loads, undisturbed.splitlines())
+    assert estimates(roles.out) == [one | dict.fromkeys(of_returns) for one in public]
     assert (roles.out / "context.jsonl").read_bytes() == b""
     at_hub = on_broker(guarded.inside, lambda broker: broker.topics(roles.topics.name("")))
     assert roles.topics.fusion.name in at_hub

@@ -37,6 +37,7 @@ def said(folder, records, **settings):
         ({}, 2, "plain", "2.1% in the next hour"),
         ({"value_at_risk": 1.0}, 2, "plain", "63.2% in the next hour"),
         ({"value_at_risk": None, "expected_shortfall": None}, 2, "unknown", "Not known yet"),
+        ({"value_at_risk": None, "market_return": None}, 2, "unknown", "Not known"),
     ],
 )
 def test_each_answer_is_that_of_the_last_round(tmp_path, changes, question, tone, short):
