@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -19,14 +20,22 @@ _LONG_AGO = 2**30
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Returns:
-    """The returns of consecutive bars. The first four are bars × assets, the rest one a bar."""
+    """The returns of consecutive bars. The first five are bars × assets, the rest one a bar."""
 
     values: Floats  # 0 where there is none
     valid: Flags
     listing: Flags  # the first move of a new ticker
+    absent: Ints  # the bars that the asset has just missed
     catch_up: Floats  # see `holes.catch_up`
     slots: Ints  # this and `sessions` are `Calendar.follow`'s
     sessions: Ints
+
+    @classmethod
+    def plain(cls, values: Floats, valid: Flags) -> Self:
+        """Numbers that each belong to their own bar, on a venue without sessions."""
+        absent, ones = np.zeros(values.shape, np.int64), np.ones(values.shape)
+        no_session = np.full(len(values), -1)
+        return cls(values, valid, absent > 0, absent, ones, no_session, no_session)
 
 
 @dataclass(slots=True, eq=False)
@@ -84,6 +93,7 @@ class LastPrices:
             values=np.where(valid, price[1:] - price[:-1], 0.0),
             valid=valid,
             listing=moved & (quiet > rules.delisted_after(bars.interval)),
+            absent=np.where(valid, absent, 0),
             catch_up=catch_up(absent, traded, valid),
             slots=slots,
             sessions=sessions,

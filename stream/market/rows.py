@@ -19,7 +19,7 @@ from stream.market.bars import Bars
 from stream.market.columns import positions as positions
 from stream.market.columns import spread
 from stream.market.levels import Levels
-from stream.market.returns import LastPrices, halt_note
+from stream.market.returns import LastPrices, Returns, halt_note
 from stream.market.rules import MIN_WARMUP_BARS as MIN_WARMUP_BARS
 from stream.market.rules import RowRules as RowRules
 from stream.market.scales import Scales
@@ -213,35 +213,26 @@ class RowMaker:
         if self._is_levels:
             readings = whole.close.reshape(*times.shape, -1)
             scores, present = self._levels.standardise(readings, times, self._rules, whole.interval)
-            read, ones = ~np.isnan(readings), np.ones(readings.shape)
-            return self._scale(whole, times, scores, read, ones, ones[:, 0], present)
+            plain = Returns.plain(scores.reshape(whole.close.shape), ~np.isnan(whole.close))
+            return self._scale(whole, times, plain, np.ones(present.shape), present)
         if whole.interval == DAY:
             off = self._calendar.days_off(opens, np.isfinite(whole.close).sum(axis=1))
             whole = replace(whole, close=np.where(off[:, None], np.nan, whole.close))
         returns = self._prices.returns(whole, self._rules, self._calendar, self.notes)
         scale, present = self._scales.deviations(returns, times, self._rules, whole.interval)
-        results = self._scale(
-            whole, times, returns.values, returns.valid, returns.catch_up, scale, present
-        )
+        results = self._scale(whole, times, returns, scale, present)
         for rows in results:
             bar = (rows.times - whole.start) // whole.interval
             self._seasonality.adjust(rows.values, returns.slots[bar], returns.sessions[bar])
         return results
 
     def _scale(
-        self,
-        bars: Bars,
-        times: Ints,
-        unscaled: Floats,
-        valid: Flags,
-        divisor: Floats,
-        scale: Floats,
-        present: Flags,
+        self, bars: Bars, times: Ints, returns: Returns, scale: Floats, present: Flags
     ) -> list[Rows]:
         """The rows of whole rounds, cut wherever the set of assets changes."""
         length, shape = self._rules.round, (*times.shape, -1)
-        unscaled, valid = unscaled.reshape(shape), valid.reshape(shape)
-        divisor = divisor.reshape(shape)
+        unscaled, valid = returns.values.reshape(shape), returns.valid.reshape(shape)
+        divisor, absent = returns.catch_up.reshape(shape), returns.absent.reshape(shape)
 
         changes = (present[1:] != present[:-1]).any(axis=1).nonzero()[0] + 1
         results = []
@@ -260,7 +251,8 @@ class RowMaker:
             if self._rules.bounded:
                 spans = divisor[first:last].take(columns, axis=2)
                 free = values / spans
-                values = self._screen(symbols, times[first:last] + bars.interval, raw, free)
+                values, excess = outliers.screen(free, absent[first:last].take(columns, axis=2))
+                self._name(symbols, times[first:last] + bars.interval, raw, excess)
                 raw = np.where(
                     values == free, raw, values * spans * scale[first:last, None, columns]
                 )
@@ -268,14 +260,10 @@ class RowMaker:
             results.append(Rows(symbols, start, end, *table))
         return results
 
-    def _screen(
-        self, symbols: tuple[str, ...], closes: Ints, raw: Floats, values: Floats
-    ) -> Floats:
-        screened, excess = outliers.screen(values)
+    def _name(self, symbols: tuple[str, ...], closes: Ints, raw: Floats, excess: Floats) -> None:
         # A lone jump is common in a price, but it is what a sensor is watched for.
         above = 1.0 if self._is_levels else outliers.NEWSWORTHY
         for number, bar, asset in outliers.named(excess, above):
             move = float(raw[number, bar, asset])  # a level's is in deviations
             move = round(move if self._is_levels else math.expm1(min(move, 100)), 6)
             self._outliers.append((int(closes[number, bar]), symbols[asset], move))
-        return screened

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.arrays import Flags, Floats
+from stream.arrays import Flags, Floats, Ints
 
 _ALWAYS_BELIEVED = 8.0
 """A scaled return up to this is never replaced."""
@@ -25,27 +25,41 @@ class Outlier:
     move: float
 
 
-def screen(values: Floats) -> tuple[Floats, Floats]:
-    """Rows of scaled returns with the wild ones replaced by their row's median, and the excess.
+def screen(values: Floats, absent: Ints) -> tuple[Floats, Floats]:
+    """Scaled returns with the wild ones replaced by their bar's median, and each one's excess.
 
-    A return's own part is its distance from the span between 0 and that median. Its excess is that
-    over a bound, which grows with the row's second largest distance from the median, or on a long
-    list its third, so that a move which assets share is never touched.
+    The arrays are rounds × bars × assets, and `absent` counts the bars missed before each return.
+    The excess is a return's distance beyond the market's move, over a bound. That grows with the
+    bar's second largest distance from its median, or on a long list its third, so that a move
+    which assets share is never touched.
     """
     assets, excess = values.shape[-1], np.zeros(values.shape)
-    loud = (abs(values) > _ALWAYS_BELIEVED).any(axis=-1)
+    loud = np.asarray((abs(values) > _ALWAYS_BELIEVED).any(axis=(1, 2)))
     if assets < 3 or not loud.any():
         return values, excess
     rows, screened = values[loud], values.copy()
-    market = np.median(rows, axis=1, keepdims=True)
-    own = abs(rows - rows.clip(np.minimum(market, 0), np.maximum(market, 0)))
+    median = np.median(rows, axis=2, keepdims=True)
+    market = _since_last_trade(median, absent[loud])
+    low, high = np.minimum(median, market).clip(max=0), np.maximum(median, market).clip(min=0)
     rank = assets - (2 if assets < 20 else 3)
-    others = np.partition(abs(rows - market), rank, axis=1)[:, rank, None]
-    excess[loud] = own / np.maximum(_ALWAYS_BELIEVED, _BEYOND_OTHERS * others)
-    screened[loud] = np.where(excess[loud] > 1, market, rows)
+    others = np.partition(abs(rows - median), rank, axis=2)[..., rank, None]
+    bound = np.maximum(_ALWAYS_BELIEVED, _BEYOND_OTHERS * others)
+    excess[loud] = abs(rows - rows.clip(low, high)) / bound
+    screened[loud] = np.where(excess[loud] > 1, median, rows)
     for number, bar, asset in np.argwhere(excess > 1).tolist():
         _pair(values[number], screened[number], excess[number, :, asset] > 1, bar, asset)
     return screened, excess
+
+
+def _since_last_trade(median: Floats, absent: Ints) -> Floats:
+    """The market's move over the bars that each return spans.
+
+    Those of an earlier round are taken to have moved as this round's first did.
+    """
+    first = np.arange(absent.shape[1])[:, None] - absent
+    after = median.cumsum(axis=1)
+    before = np.take_along_axis(after - median, first.clip(min=0), axis=1)
+    return np.asarray(after - before - first.clip(max=0) * median[:, :1])
 
 
 def _pair(values: Floats, screened: Floats, wild: Flags, bar: int, asset: int) -> None:

@@ -64,6 +64,17 @@ def test_the_half_of_a_bad_tick_that_a_disorderly_crash_masks_is_mended_too(cras
     assert values[crash - 1440, 4] == pytest.approx(clean[crash - 1440, 4], rel=0.05)
 
 
+@pytest.mark.parametrize("missed", [[2008], [2009], [2008, 2009, 2010], [2012]])
+def test_an_asset_that_misses_bars_of_a_crash_may_catch_up(missed):
+    crashed = CALM
+    for bar in range(2007, 2013):  # a round ends with bar 2009
+        crashed = shocked(crashed, bar, 0.97)
+    crashed.close[missed, 4] = np.nan
+    values, named = made([crashed])
+    assert np.array_equal(values[: 2025 - 1440], made([crashed], "paper")[0][: 2025 - 1440])
+    assert named == []
+
+
 def test_a_bad_tick_in_warm_up_does_not_mute_the_asset():
     assert made([ticked(CALM, 5, 1e3)])[0][:, 4].std() > 0.3
 
