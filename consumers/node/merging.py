@@ -18,6 +18,7 @@ from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.settings import Model
 from stream.runtime.times import format_duration, format_time
+from stream.signals.selloff import SelloffDetector
 
 _NEARLY_ALL = 0.75
 """A publisher of whole bars may leave out some symbols without being taken to have split one."""
@@ -141,11 +142,16 @@ class Merger:
         if not self._symbols:
             # Nobody knows the symbols yet, so the first bars wait unless that would delay results.
             first = group.parts[0].bars
-            long = first.end - first.start > max(self._model.warmup, first.interval)
-            return long and len(first.symbols) > self._model.k
+            return len(first.symbols) > self._model.k and self._has_results(first)
         if self._splitting or len(group.parts) > 1:
             return group.symbols.issuperset(self._symbols) and group.symbols >= self._absent.keys()
         return len(group.symbols.intersection(self._symbols)) > _NEARLY_ALL * len(self._symbols)
+
+    def _has_results(self, first: Bars) -> bool:
+        """Whether a venue's first bars outlast its warm-up, or hold a sell-off."""
+        if first.end - first.start > max(self._model.warmup, first.interval):
+            return True
+        return bool(SelloffDetector("", self._model.selloff_rules).push(first))
 
     def _remember(self, bars: Bars) -> None:
         if not bars.symbols:

@@ -75,7 +75,7 @@ def quality_section(run: Run, feeds: Sequence[Feed], gaps: Sequence[tuple[int, i
 def outliers_section(run: Run) -> Html:
     folder, levels = run.saved.estimates.parent, not run.saved.is_market
     outliers, largest = largest_outliers(folder, 20, run.tail, levels=levels)
-    about = f"{count(outliers, 'move')} of one {run.saved.member} alone, bounded. "
+    about = f"{count(outliers, 'move')} of one {run.saved.member} alone, left out. "
     about += "The largest come first."
     listed = tag("ul", *(tag("li", line) for line in largest))
     return _section("Outliers", _about(about), listed) if outliers else Html()

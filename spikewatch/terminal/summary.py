@@ -125,7 +125,7 @@ def _summary(folder: Path, description: Mapping[str, Any]) -> Iterator[str]:
     outliers, largest = largest_outliers(folder, _WORST, levels=not saved.is_market)
     if outliers:
         yield ""
-        yield f"Outliers: {outliers:,}, each one {saved.member} alone and bounded. The largest"
+        yield f"Outliers: {outliers:,}, each one {saved.member} alone and left out. The largest"
         yield from (f"  {line}" for line in largest)
 
     yield ""
