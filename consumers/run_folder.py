@@ -1,8 +1,8 @@
 """A run's folder: its estimates, events, context and `run.json`. One process writes it."""
 
 import fcntl
+import math
 import os
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
@@ -22,6 +22,8 @@ CONTEXT = "context.jsonl"
 DESCRIPTION = "run.json"
 REPORT = "report.html"
 TRUTH = "truth.jsonl"
+
+_ROUNDING = 1e-7
 
 
 class FolderBusyError(SettingsError):
@@ -62,7 +64,8 @@ class RunFolder:
     """Opens a new folder, or resumes one of the same run and fixed settings. Any other is refused.
 
     With `verify`, rounds that come again must match their lines, and the file grows only after its
-    last line has come again. So one file never mixes the results of two inputs.
+    last line has come again. So one file never mixes the results of two inputs. A line from
+    another release or machine may lack keys, and differ by rounding.
     """
 
     def __init__(
@@ -74,7 +77,8 @@ class RunFolder:
         self._overwrite, self._verify = overwrite, verify
         self._made = False
         self._last = self._confirmed = ""
-        self._checksums: dict[str, int] = {}
+        self._unconfirmed: dict[str, tuple[int, int]] = {}
+        """By time, the length and offset of each line that the file had when it was opened."""
         self._known_events: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -150,14 +154,24 @@ class RunFolder:
     def _confirm(self, time: str, line: bytes) -> None:
         if time <= self._confirmed:
             return
-        if self._checksums and self._checksums.get(time) != zlib.crc32(line):
+        if self._unconfirmed and not self._has(time, line):
             raise DataError(
                 f"{self.path / ESTIMATES} does not go with the estimate for {time}, so it came "
-                "from other bars; choose another --out, or add --overwrite"
+                "from other bars, or from a release whose results have since been corrected; "
+                "choose another --out, or add --overwrite"
             )
         self._confirmed = time
         if time == self._last:
-            self._checksums.clear()
+            self._unconfirmed.clear()
+
+    def _has(self, time: str, line: bytes) -> bool:
+        if time not in self._unconfirmed:
+            return False
+        held = os.pread(self._estimates.fileno(), *self._unconfirmed[time])
+        if held == line:
+            return True
+        old, new = (_parse(raw, f"the estimate for {time}") for raw in (held, line))
+        return _agree(old, {key: new[key] for key in old.keys() & new.keys()})
 
     def _clear(self) -> None:
         ours = self._overwrite or (self.path / DESCRIPTION).exists()
@@ -176,12 +190,23 @@ class RunFolder:
         refuse_differences(run, stored.get("settings", {}), self._description["settings"])
         self._description.setdefault("changes", stored.get("changes", []))
         _drop_torn_line(self._estimates)
-        self._estimates.seek(0)
+        offset = self._estimates.seek(0)
         for line in self._estimates:
             self.count += 1
             record = _parse(line, f"{self.path / ESTIMATES} line {self.count}")
             self._last = str(record.get("time", ""))
-            self._checksums[self._last] = zlib.crc32(line[:-1])
+            self._unconfirmed[self._last] = len(line) - 1, offset
+            offset += len(line)
+
+
+def _agree(old: object, new: object) -> bool:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_agree(old[key], new[key]) for key in old)
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_agree, old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=_ROUNDING, abs_tol=_ROUNDING**2)
+    return old == new
 
 
 def _identity(event: Mapping[str, Any]) -> str:

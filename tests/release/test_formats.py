@@ -72,3 +72,13 @@ def test_the_same_bars_give_the_same_estimates_and_settings(tmp_path):
         for path in (tmp_path, FIXTURES / "venues-whole")
     )
     assert_agrees(ours, released, "settings")
+
+
+def test_a_released_folder_is_finished_on_the_memory_broker(tmp_path):
+    folder = shutil.copytree(FIXTURES / "venues-half", tmp_path / "run")
+    before = (folder / "estimates.jsonl").read_bytes()
+    sources = [f"{venue}={FIXTURES / venue}.csv" for venue in ("east", "west")]
+    words = "--run", json.loads((folder / "run.json").read_text())["run"], "--out", folder
+    spikewatch("replay", *sources, *fixture("venues")["settings"], *words, "--no-report")
+    assert (folder / "estimates.jsonl").read_bytes().startswith(before)
+    assert_agrees(estimates(folder), released_estimates("venues"))
