@@ -44,6 +44,12 @@ async def _venues(broker: Broker, topics: Topics) -> set[str]:
     """Those with a bars topic here, and those that the aggregator has heard of or expects."""
     if not (names := await broker.topics(topics.name(""))):
         raise SettingsError(f"the broker has no run {topics.run}; check --run and --broker")
+    # A worker makes the fusion topic, wherever that is, before it takes up a venue.
+    if topics.fusion.name not in names and any(map(topics.checkpointed_venue, names)):
+        raise SettingsError(
+            f"the workers of run {topics.run} report to another cluster; give --broker the "
+            "aggregator's address"
+        )
     venues = set(filter(None, map(topics.venue, names)))
     checkpoints = topics.checkpoints().name
     if checkpoints in names and (state := await Checkpoints(broker, checkpoints).load()):

@@ -80,6 +80,7 @@ def test_bars_and_checkpoints_never_reach_the_fusion_cluster(guarded, roles, und
         f"tls_ca = '{guarded.certificate}'\nsasl = 'plain'\nsasl_username = 'risk'\n"
         f"sasl_password_file = '{tmp_path / 'password'}'\n"
     )
+    at_venue = list(roles.common)
     roles.common += ["--fusion-broker", guarded.url, "--fusion-config", tmp_path / "hub.toml"]
     roles.produce(), roles.node("--private", "all")
     roles.aggregate("--exit-when-done").ends()
@@ -90,3 +91,4 @@ def test_bars_and_checkpoints_never_reach_the_fusion_cluster(guarded, roles, und
     at_hub = on_broker(guarded.inside, lambda broker: broker.topics(roles.topics.name("")))
     assert roles.topics.fusion.name in at_hub
     assert not [topic for topic in at_hub if ".bars." in topic or ".checkpoints." in topic]
+    assert "report to another cluster" in refusal("retire", "a", *at_venue)
