@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 
 from consumers.aggregator.rounds import Venue
 from consumers.heartbeats import Heartbeat
-from consumers.notify.wording import Message, describe_blindness, describe_recovery
+from consumers.notify.wording import (
+    Message,
+    describe_blindness,
+    describe_recovery,
+    explain_blindness,
+)
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import MINUTE, SECOND
 
@@ -90,14 +95,17 @@ class Blindness:
         memory = self.memory
         replay = bool(watched) and all(venue.replay for venue in watched.values())
         if not faults:
+            self._aggregator.blind = None
             since, memory.since, memory.told = memory.since, None, []
             return None if since is None else describe_recovery(since, self._run, replay=replay)
         began = min(since for _, since in faults.values())
         memory.since = min(began, memory.since or began)
+        causes = {name: cause for name, (cause, _) in faults.items()}
+        title, lines = explain_blindness(causes, len(watched), began)
+        self._aggregator.blind = " ".join([f"{title}.", *lines])
         if faults.keys() <= set(memory.told):
             return None
         memory.told = sorted({*memory.told, *faults})
-        causes = {name: cause for name, (cause, _) in faults.items()}
         return describe_blindness(causes, len(watched), began, self._run, replay=replay)
 
     def _closed(self, venue: str) -> bool:

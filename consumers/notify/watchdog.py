@@ -1,5 +1,6 @@
 """The shell that tells people when the monitor has gone blind, beside the leading aggregator.
 
+It tells the log, the page and any receivers.
 Listening needs the broker and judging does not, so that an outage can be told of too.
 """
 
@@ -98,13 +99,13 @@ class Watchdog:
                     cause = "broker" if self._aggregator.outage else "stuck"
                     message = self._blindness.fail(self._venues(), cause, well)
             if message:
-                log.warning("notify: %s", message.title)
+                log.warning("aggregator: %s", self._aggregator.blind or message.title)
                 await deliver_to_all(self._receivers, message, self._aggregator)
 
     async def _listen(self) -> None:
         while True:
             if not self._leading:
-                self._offset = None  # the leader's memory will be newer than ours
+                self._offset = self._aggregator.blind = None  # the leader will know better
             else:
                 try:
                     await self._session()
@@ -112,7 +113,7 @@ class Watchdog:
                     self._settled = None
                     await asyncio.sleep(BEAT_SECONDS)
                 except BrokerError as error:
-                    log.warning("notify: cannot read heartbeats, so only silence tells: %s", error)
+                    log.warning("cannot read heartbeats, so only silence tells: %s", error)
                     self._blindness.memory.heard.clear()
                     self._settled = now() + SETTLING
                     await asyncio.sleep(_REFUSED_SECONDS)
@@ -154,5 +155,7 @@ class Watchdog:
 
     async def _save(self) -> None:
         memory = asdict(self._blindness.memory)
+        if not self._receivers:
+            memory["told"] = []  # a restart that adds one must tell it what nobody has heard
         saved = document("watchdog", time=now(), offset=self._offset, memory=memory)
         await self._broker.publish([Outgoing(self._saved.name, saved, b"memory")])

@@ -87,16 +87,21 @@ def describe_blindness(
     causes: Mapping[str, str], of: int, since: int, run: str, *, replay: bool = False
 ) -> Message:
     """`causes` says why each unseen venue is so, among `of` venues."""
+    title, lines = explain_blindness(causes, of, since)
+    body = "\n".join([*lines, f"Run: {run}"])
+    level = "critical" if len(causes) == of else "warning"
+    return Message(("[Replay] " if replay else "") + title, body, level)
+
+
+def explain_blindness(causes: Mapping[str, str], of: int, since: int) -> tuple[str, list[str]]:
+    """A headline, and the sentences under it."""
     whole = len(causes) == of
     title = "Monitor is blind" if whole else f"Monitor is blind to {len(causes)} of {of} venues"
     lines = [f"Since {_stamp(since)} UTC, a sell-off {'' if whole else 'there '}would go unseen."]
     for cause, sentence in _CAUSES.items():
         if venues := [venue for venue in causes if causes[venue] == cause]:
             lines.append(sentence.format(_listed(venues)))
-    body = "\n".join([*lines, f"Run: {run}"])
-    return Message(
-        ("[Replay] " if replay else "") + title, body, "critical" if whole else "warning"
-    )
+    return title, lines
 
 
 def describe_recovery(since: int, run: str, *, replay: bool = False) -> Message:

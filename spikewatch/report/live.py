@@ -87,6 +87,8 @@ class LivePage:
         for role in self._roles:
             if why := role.trouble():
                 yield f"The {role.role} is not working: {why}."
+            if role.blind:
+                yield role.blind
             if role.levels.get(("leading", "")) == 0:
                 yield "This aggregator is standing by. The one that leads has the current page."
         if self._follows_clock and self._latest is not None:

@@ -61,8 +61,18 @@ def with_notifier(
     service: "AggregatorService",
     receivers: Sequence[Receiver],
     recovery: Recovery,
+    *,
+    watched: bool = True,
 ) -> Coroutine[Any, Any, None]:
-    """`aggregating`, which is `service` at work, with a notifier if there is anyone to tell."""
+    """`aggregating`, which is `service` at work, with a notifier if there is anyone to tell.
+
+    If it is `watched`, a watchdog says when it has gone blind.
+    """
+    if watched:
+        watchdog = Watchdog(
+            run, receivers, service.telemetry, lambda: service.aggregator.rounds.venues
+        )
+        aggregating = watchdog.beside(aggregating)
     if not receivers:
         return aggregating
     service.notified = describe_receivers(receivers)
@@ -72,5 +82,4 @@ def with_notifier(
         return any(venues[name].replay for name in event.venues if name in venues)
 
     notifier = NotifierService(run, receivers, recovery, service.telemetry, replayed)
-    watchdog = Watchdog(run, receivers, service.telemetry, lambda: service.aggregator.rounds.venues)
-    return notifier.beside(watchdog.beside(aggregating))
+    return notifier.beside(aggregating)

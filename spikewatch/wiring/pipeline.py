@@ -133,10 +133,13 @@ class Pipeline:
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
 
         address = config[Watching].metrics
+        watched = bool(self._receivers) or not publisher.replay
 
         async def aggregate() -> None:
             fusing = aggregator.serve(publisher.epoch, stand_by=False)
-            await with_notifier(fusing, run, aggregator, self._receivers, config[Recovery])
+            await with_notifier(
+                fusing, run, aggregator, self._receivers, config[Recovery], watched=watched
+            )
             run.stop.set()
 
         with serving(address, run, roles, always=not publisher.replay, folder=folder.path), folder:
@@ -144,7 +147,7 @@ class Pipeline:
             folder.describe(**self._facts)
             self.on_folder(folder, run.model)
             publishing, working = publisher.serve(), nodes.serve()
-            if self._receivers:
+            if watched:
                 publishing = with_heartbeat(publishing, run, publisher.telemetry, publisher.venues)
                 working = with_heartbeat(working, run, nodes.telemetry)
             # Nodes with no checkpoints to write are cut off, or a full queue might hold them.

@@ -28,6 +28,8 @@ class Telemetry:
     """What an operator should know, though the role is healthy."""
     stalled: str | None = None
     """Why it makes no progress, though it could work."""
+    blind: str | None = None
+    """Which venues the aggregator cannot see and why, in whole sentences."""
     _due: float = field(default_factory=lambda: time.monotonic() + _PATIENCE_SECONDS)
 
     def mark(self, name: str, venue: str = "") -> None:

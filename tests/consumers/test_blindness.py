@@ -1,7 +1,9 @@
 """What `--notify` says of a monitor that cannot see: first by a given clock, then at work."""
 
 import asyncio
+import json
 from contextlib import asynccontextmanager
+from functools import partial
 
 import pytest
 
@@ -11,6 +13,7 @@ from consumers.heartbeats import Heartbeat, with_heartbeat
 from consumers.notify import blindness, watchdog
 from consumers.notify.blindness import Blindness
 from consumers.sequence import Sequencer
+from spikewatch.report.live import LivePage
 from stream.broker import Brokers, MemoryBroker
 from stream.runtime.errors import DataError
 from stream.runtime.service import Run
@@ -18,6 +21,8 @@ from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import DAY, MINUTE, SECOND, now, parse_time
 from stream.wire.topics import Topics
+from tests.spikewatch.report.runs import modern, save_run
+from tests.support.loopback import until
 
 NOON = parse_time("2024-03-04T12:00")
 
@@ -105,8 +110,8 @@ class Desk:
     async def next(self):
         return await asyncio.wait_for(self.inbox.get(), 30)
 
-    def watch(self, aggregating):
-        dog = watchdog.Watchdog(self.run, [self], self.telemetry, lambda: self.venues)
+    def watch(self, aggregating, *, notify=True):
+        dog = watchdog.Watchdog(self.run, [self] * notify, self.telemetry, lambda: self.venues)
         return dog.beside(aggregating)
 
     def work(self, working):
@@ -145,6 +150,22 @@ async def test_a_restart_neither_repeats_nor_forgets_that_the_monitor_is_blind(d
         assert desk.inbox.empty()
         async with running(desk.work):
             assert (await desk.next()).title == "Monitor sees again"
+
+
+async def test_the_page_tells_of_a_dead_worker_and_so_does_a_receiver_added_later(desk, tmp_path):
+    page = LivePage("desk", save_run(tmp_path, [modern(0)]), [desk.telemetry], follows_clock=False)
+
+    def troubles():
+        return " ".join(json.loads(page.status())["troubles"])
+
+    async with running(partial(desk.watch, notify=False)):
+        async with running(desk.work):
+            assert not troubles()
+        await until(lambda: "No worker is reading a, b." in troubles())
+    async with running(desk.watch):
+        assert (await desk.next()).title == "Monitor is blind"
+        async with running(desk.work):
+            await until(lambda: not troubles())
 
 
 async def test_a_new_aggregator_learns_how_long_nobody_watched(desk, monkeypatch):
