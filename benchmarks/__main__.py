@@ -1,6 +1,7 @@
 """Measure Spikewatch beside its peers and floors. A miss is printed, and is not an error."""
 
 import argparse
+import compileall
 import os
 import platform
 import re
@@ -36,6 +37,9 @@ def main() -> None:
     if arguments.data and not any(arguments.data.rglob("*-1m-*.zip")):
         parser.error(f"{arguments.data} holds no Binance archives of minute bars")
 
+    # As pip does on installing, and has done for the peers
+    for package in ("stream", "producers", "consumers", "spikewatch"):
+        compileall.compile_dir(import_module(package).__path__[0], quiet=2)
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch, Bench(Path(scratch), arguments.data) as bench:
         for part in arguments.parts or USUAL:

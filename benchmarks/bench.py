@@ -15,14 +15,6 @@ from benchmarks.archives import generate
 from deploy.kafka.local import Cluster, free_ports
 from stream.wire.topics import Topics
 
-# A child starts with its parent's peak memory, so a small go-between starts it.
-_PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-unit = 1 if sys.platform == "darwin" else 1024
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6)
-"""
-
 
 @dataclass(frozen=True, slots=True)
 class Figure:
@@ -71,10 +63,15 @@ def race(work: Mapping[str, Callable[[], object]], laps: int) -> dict[str, float
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
-def run_python(*words: object) -> float:
-    """Run `python words` to its end. Returns its peak memory in MB."""
-    command = [sys.executable, "-S", "-c", _PEAK, sys.executable, *map(str, words)]
-    return float(subprocess.check_output(command))
+def run_python(*words: object) -> None:
+    subprocess.run([sys.executable, *map(str, words)], check=True, stdout=subprocess.DEVNULL)
+
+
+def peak_megabytes(*words: object) -> float:
+    """Run `python words`, and add up the peak memory of it and its children."""
+    # A child starts with its parent's peak memory, so a small go-between starts it.
+    go_between = sys.executable, "-S", Path(__file__).with_name("peak_memory.py")
+    return float(subprocess.check_output([*go_between, sys.executable, *map(str, words)]))
 
 
 def fresh_topics() -> Topics:

@@ -2,10 +2,11 @@
 
 import shutil
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks.archives import lengthen
-from benchmarks.bench import Bench, Figure, race, run_python
+from benchmarks.bench import Bench, Figure, peak_megabytes, race, run_python
 
 _INFLATE = """
 import pathlib, sys, zipfile
@@ -16,34 +17,31 @@ for path in pathlib.Path(sys.argv[1]).rglob("*.zip"):
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
-    megabytes: dict[str, float] = {}
-
-    def run(name: str, *words: object) -> None:
-        megabytes[name] = max(megabytes.get(name, 0), run_python(*words))
-
-    def replay(name: str, folder: Path) -> None:
-        out = "--out", bench.scratch / "out", "--overwrite"
-        run(name, "-m", "spikewatch", "replay", folder, "--no-report", *out)
-
     folder, here = bench.archives, Path(__file__).parent
-    work = {
-        "ours": lambda: replay("ours", folder),
-        "polars": lambda: run("polars", here / "polars_script.py", folder),
-        "pandas": lambda: run("pandas", here / "pandas_script.py", folder),
-        "inflate": lambda: run("inflate", "-c", _INFLATE, folder),
+    out = "--out", bench.scratch / "out", "--overwrite"
+    replay = "-m", "spikewatch", "replay", "--no-report", *out
+    commands: dict[str, tuple[object, ...]] = {
+        "ours": (*replay, folder),
+        "Polars": (here / "polars_script.py", folder),
+        "pandas": (here / "pandas_script.py", folder),
+        "inflate": ("-c", _INFLATE, folder),
     }
+    work = {name: partial(run_python, *words) for name, words in commands.items()}
     ours, polars, pandas, inflate = race(work, 5).values()
     detail = f"{ours:.2f} s / {polars:.2f} s"
     yield Figure("time / the Polars script's", ours / polars, detail, at_most=0.9)
     detail = f"{ours:.2f} s / {pandas:.2f} s"
     yield Figure("time / the pandas script's", ours / pandas, detail, at_most=0.5)
     yield Figure("time / inflating the zips", ours / inflate, f"{ours:.2f} s / {inflate:.2f} s")
-    detail = f"Polars takes {megabytes['polars']:.0f}, pandas {megabytes['pandas']:.0f}"
-    yield Figure("peak memory, MB", megabytes["ours"], detail, at_most=400)
+    peak = peak_megabytes(*commands["ours"])
+    detail = ", ".join(f"{n} {peak_megabytes(*commands[n]):.0f}" for n in ("Polars", "pandas"))
+    yield Figure("peak memory, MB", peak, detail, at_most=400)
 
     longer = lengthen(folder, bench.scratch / "longer", 10)
-    ours, long = race({"ours": work["ours"], "long": lambda: replay("long", longer)}, 3).values()
+    work = {"ours": work["ours"], "long": partial(run_python, *replay, longer)}
+    ours, long = race(work, 3).values()
+    long_peak = peak_megabytes(*replay, longer)
     shutil.rmtree(longer)
     yield Figure("ten times the history: time", long / ours, f"{long:.1f} s", at_most=11)
-    growth, detail = megabytes["long"] / megabytes["ours"], f"{megabytes['long']:.0f} MB"
-    yield Figure("ten times the history: memory", growth, detail, at_most=1.3)
+    detail = f"{long_peak:.0f} MB"
+    yield Figure("ten times the history: memory", long_peak / peak, detail, at_most=1.3)
