@@ -1,10 +1,12 @@
 """One venue's history, from files and folder trees."""
 
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import closing, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from producers.files.grid.merge import Grid, windows
 from producers.files.grid.selection import catalogue, spelt
 from producers.files.grid.spool import Segment
 from producers.files.options import ReadOptions, TableOptions
+from producers.files.unpack.child import can_fork, in_child
 from producers.files.unpack.discovery import Entry
 from producers.files.unpack.prefetch import read_ahead, workers
 from producers.source import Selection
@@ -29,6 +32,9 @@ from stream.runtime.times import DAY, format_time
 _BLOCK_BARS = 1440
 _BLOCK_CELLS = 1 << 18
 _AHEAD_CELLS = 1 << 20
+
+_Progress: TypeAlias = tuple[Bars | None, dict[str, int], Coverage | None]
+"""From a child: the next block or at last None, and the notes and the coverage by then."""
 
 
 class FileHistory:
@@ -62,6 +68,7 @@ class FileHistory:
         self._named_symbols = self.symbols
         self._redundant: dict[str, str] = {}
         self._coverage: Coverage | None = None
+        self._from_child: Generator[_Progress, None, None] | None = None
         self._narrow()
         if selection.top is not None:
             with workers() as pool:
@@ -127,8 +134,36 @@ class FileHistory:
 
     def blocks(self) -> Generator[Bars, None, None]:
         self._reading = replace(self._reading, notes=Counter())
+        from_child, self._from_child = self._from_child, None
+        if from_child:
+            return self._follow(from_child)
         depth = _AHEAD_CELLS // (self._block_bars() * len(self.symbols))
         return read_ahead(self._read(self._reading), min(depth, 16))
+
+    @contextmanager
+    def reading_in_child(self) -> Iterator[None]:
+        """Start the next `blocks` now, in a child process, where that is safe and pays.
+
+        It pays for archives. Other files have been parsed already, and wait in a spool.
+        """
+        if self._files.tables or not can_fork():
+            yield
+            return
+        with in_child(self._progress(), self._where) as self._from_child:
+            yield
+        self._from_child = None
+
+    def _progress(self) -> Iterator[_Progress]:
+        for bars in self.blocks():
+            yield bars, dict(self._reading.notes), None
+        yield None, dict(self._reading.notes), self._coverage
+
+    def _follow(self, child: Generator[_Progress, None, None]) -> Generator[Bars, None, None]:
+        with closing(child):
+            for bars, notes, self._coverage in child:
+                self._reading = replace(self._reading, notes=Counter(notes))
+                if bars is not None:
+                    yield bars
 
     def _read(self, reading: Reading) -> Generator[Bars, None, None]:
         grid, coverage, empty = self._grid(reading), Coverage(), True

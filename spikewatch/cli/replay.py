@@ -18,7 +18,7 @@ from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.wiring import pipeline
 from spikewatch.wiring.notifying import refuse_addresses
-from spikewatch.wiring.sources import open_files, venue_paths
+from spikewatch.wiring.sources import open_files, reading_in_children, venue_paths
 
 GROUPS = (Selection, *pipeline.GROUPS, ReadOptions)
 
@@ -31,4 +31,6 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     refuse_addresses(arguments.paths)
     venues = venue_paths(arguments.paths)
     sources = {name: ", ".join(path.resolve().name for path in ps) for name, ps in venues.items()}
-    pipeline.Pipeline("replay", config, sources).replay(open_files(venues, config))
+    replaying = pipeline.Pipeline("replay", config, sources)
+    with reading_in_children(histories := open_files(venues, config)):
+        replaying.replay(histories)

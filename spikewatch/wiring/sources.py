@@ -1,8 +1,8 @@
 """From the words of a command line to venues with bars, and their publisher."""
 
 import math
-from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
 from producers import synthetic
@@ -17,6 +17,7 @@ from stream.runtime.times import DAY, HOUR
 UNNAMED = "market"
 _ROUNDS = (HOUR, 2 * HOUR, 4 * HOUR, 12 * HOUR, DAY, 7 * DAY)
 _LEAST_BARS = 4
+_MOST_CHILDREN = 4
 
 
 def venue_paths(words: Sequence[str]) -> dict[str, list[Path]]:
@@ -38,6 +39,16 @@ def open_files(venues: Mapping[str, Sequence[Path]], config: Config) -> dict[str
     settings = config[Selection], config[ReadOptions], config[Model].warmup
     values = config[Model].values if config.given("values") else None
     return {name: open_history(paths, *settings, values) for name, paths in venues.items()}
+
+
+@contextmanager
+def reading_in_children(histories: Mapping[str, History]) -> Iterator[None]:
+    """For a command, which owns its process and so may fork it. Further venues use threads."""
+    with ExitStack() as stack:
+        for history in list(histories.values())[:_MOST_CHILDREN]:
+            if hasattr(history, "reading_in_child"):
+                stack.enter_context(history.reading_in_child())
+        yield
 
 
 def open_synthetic(start: int, end: int, config: Config) -> dict[str, synthetic.SyntheticVenue]:
