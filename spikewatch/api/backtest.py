@@ -12,6 +12,7 @@ from spikewatch.api.progress import Progress, show_progress
 from spikewatch.api.scorecard import Scorecard
 from spikewatch.api.sources import Source, open_sources
 from spikewatch.cli import backtest as command
+from spikewatch.wiring.sources import how_read
 from stream.market.bars import Bars
 from stream.runtime.times import format_time
 
@@ -33,7 +34,9 @@ def backtest(source: Source, *, progress: bool | None = None, **flags: object) -
         with open_sources(source) as sources, ExitStack() as readers:
             histories = sources.histories(config)
             watched = {name: _Watched(one, show, readers) for name, one in histories.items()}
-            return Scorecard(*command.score(watched, config))
+            played, falls = command.score(watched, config)
+            played.notes[:0] = how_read(histories)
+            return Scorecard(played, falls)
 
 
 @dataclass(frozen=True, slots=True)

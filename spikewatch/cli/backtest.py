@@ -23,7 +23,7 @@ from spikewatch.scoring.forecasts import score_forecasts
 from spikewatch.scoring.playing import Played, play
 from spikewatch.scoring.table import NOTE, build_up_table, forecast_table, scorecard
 from spikewatch.wiring.logs import printable
-from spikewatch.wiring.sources import fitting_round, open_files, venue_paths
+from spikewatch.wiring.sources import fitting_round, how_read, open_files, venue_paths
 from stream.runtime.options import names, option, percentage
 from stream.runtime.settings import Model
 
@@ -59,7 +59,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
-    print(as_text(*score(open_files(venue_paths(arguments.paths), config), config)))
+    histories = open_files(venue_paths(arguments.paths), config)
+    played, falls = score(histories, config)
+    played.notes[:0] = how_read(histories)
+    print(as_text(played, falls))
 
 
 def score(histories: Mapping[str, History], config: Config) -> tuple[Played, Sequence[float]]:

@@ -51,6 +51,19 @@ def reading_in_children(histories: Mapping[str, History]) -> Iterator[None]:
         yield
 
 
+def how_read(histories: Mapping[str, History]) -> list[str]:
+    """Which column was taken for what, and the assets left out, once the files have been read."""
+    from producers.files import FileHistory
+
+    lines = []
+    for venue, history in histories.items():
+        if isinstance(history, FileHistory):
+            lines += [f"{venue}: columns taken were {taken}" for taken in history.columns]
+            for reason, names in history.left_out.items():
+                lines.append(f"{venue}: left out {', '.join(names)} ({reason})")
+    return lines
+
+
 def open_synthetic(start: int, end: int, config: Config) -> dict[str, synthetic.SyntheticVenue]:
     market = synthetic.synthetic_market(start, end, config[Model].seed)
     return dict(list(market.items())[: 1 if config[Publishing].split else None])

@@ -17,7 +17,7 @@ QUICK = {"warmup": "1h", "k": 2}
 
 
 def test_it_prints_what_the_command_prints_and_its_tables_agree(closes, tmp_path):
-    closes.to_csv(file := tmp_path / "closes.csv")
+    closes.to_csv(file := tmp_path / "closes.csv", index_label="timestamp")
     flags = ["--warmup", "1h", "--k", "2", "--fall", "4%,20%", "--fall-deviations", "99"]
     printed = cli.spikewatch("backtest", f"east={file}", f"<west>={file}", *flags).stdout
     venues = {"east": closes, "<west>": file}
@@ -45,6 +45,12 @@ def test_the_forecasts_that_are_scored_are_those_of_the_replay():
     assert len(card.build_up) > 1
     for signal, auc in zip(card.build_up["signal"], card.build_up["auc"], strict=True):
         assert re.search(rf"^{signal} .* {auc:.2f}$", str(card), re.M)
+
+
+def test_it_says_which_column_it_took_and_names_what_it_left_out(closes):
+    notes = spikewatch.backtest(closes.assign(PEG=1.0), **QUICK).notes
+    assert notes[0].startswith("market: columns taken were time: 'timestamp', close: ")
+    assert notes[1] == "market: left out PEG (never changes)"
 
 
 def test_a_calm_market_has_no_falls_but_has_their_columns(closes):
