@@ -1,6 +1,7 @@
 """All the roles in one process, as `demo`, `replay` and `live` run them."""
 
 import signal
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import (
@@ -27,7 +28,7 @@ from spikewatch.wiring.notifying import Notifying, describe_receivers, with_noti
 from spikewatch.wiring.output import Output, Reporting, fresh_name
 from spikewatch.wiring.process import Process, Watching
 from spikewatch.wiring.serving import serving
-from spikewatch.wiring.sources import fitting_round
+from spikewatch.wiring.sources import fitting_round, how_read
 from stream.runtime.agreement import agree
 from stream.runtime.changes import Change
 from stream.runtime.errors import BrokerError, DataError
@@ -109,7 +110,7 @@ class Pipeline:
                 self._folder.discard_if_empty()
         if folder := self._folder:
             if not (folder.count or self._process.signal):
-                raise DataError(self._why_no_estimates())
+                raise DataError(". ".join([self._why_no_estimates(), *self._clues()]))
             if folder.count and not self._config[Reporting].no_report:
                 from spikewatch.report import write_report
 
@@ -169,6 +170,12 @@ class Pipeline:
             if hasattr(history, "describe") and not self._config[Privacy].covers(venue)
         }
         return {"files": files} if files else {}
+
+    def _clues(self) -> list[str]:
+        """The start of what a summary would have said of the files, which may have been misread."""
+        covers = self._config[Privacy].covers
+        lines = how_read({v: one for v, one in self._histories.items() if not covers(v)})
+        return [textwrap.shorten(line, 200, placeholder=" ...") for line in lines[:4]]
 
     def _why_no_estimates(self) -> str:
         model = self._model
