@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import expm1
+from math import exp, expm1, lgamma, log
 from typing import Any, Literal, NamedTuple
 
 from spikewatch.report.markup import count, length, moment, number, percent, period
@@ -135,15 +135,23 @@ def _loss(now: Situation) -> Answer:
 
 def _track_record(forecasts: int, breaches: int) -> tuple[Literal["warn", "plain"], str]:
     """The count of breaches against a binomial at 1%, on both sides."""
-    from scipy.special import bdtr
-
-    if breaches and 1 - bdtr(breaches - 1, forecasts, _EXPECTED_BREACHES) < _BEYOND_CHANCE:
+    if 1 - binomial_cdf(breaches - 1, forecasts, _EXPECTED_BREACHES) < _BEYOND_CHANCE:
         return "warn", "More breaches than chance explains: it has understated the risk."
     if forecasts < _FORECASTS_TO_JUDGE:
         return "plain", "Too few forecasts have come due to judge it."
-    if bdtr(breaches, forecasts, _EXPECTED_BREACHES) < _BEYOND_CHANCE:
+    if binomial_cdf(breaches, forecasts, _EXPECTED_BREACHES) < _BEYOND_CHANCE:
         return "plain", "Fewer breaches than chance explains: it has overstated the risk."
     return "plain", "The breaches are within chance of 1%. A loss can be far larger than this."
+
+
+def binomial_cdf(most: int, n: int, p: float) -> float:
+    """P(X ≤ most). Importing SciPy's would add a tenth to the time of a month's replay."""
+
+    def log_chance(x: int) -> float:
+        ways = lgamma(n + 1) - lgamma(x + 1) - lgamma(n - x + 1)
+        return ways + x * log(p) + (n - x) * log(1 - p)
+
+    return sum(exp(log_chance(x)) for x in range(min(most, n) + 1))
 
 
 def _bursting(now: Situation) -> Answer:

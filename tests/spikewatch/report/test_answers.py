@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 from rich.console import Console
+from scipy.special import bdtr
 
 from spikewatch.report import write_report
-from spikewatch.report.answers import answers
+from spikewatch.report.answers import answers, binomial_cdf
 from spikewatch.report.findings import situation
 from spikewatch.report.reading import read_run
 from spikewatch.terminal.board import board
@@ -118,3 +119,8 @@ def test_the_summary_and_the_board_open_with_the_same_answers(tmp_path, capsys):
         "How much could it lose?  2.1% in the next hour",
     ]
     assert "1 of 2 forecasts" in summary[-1]
+
+
+@pytest.mark.parametrize(("most", "n"), [(0, 0), (0, 1), (6, 636), (20, 636), (1900, 200_000)])
+def test_the_binomial_distribution_is_scipys(most, n):
+    assert binomial_cdf(most, n, 0.01) == pytest.approx(bdtr(most, n, 0.01), rel=1e-8)
