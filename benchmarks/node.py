@@ -16,6 +16,7 @@ from stream.runtime.settings import Model
 from stream.runtime.times import HOUR, MINUTE, now
 from stream.signals.readings import VenueSignals
 from stream.spectral import METHODS, make_tracker
+from stream.state import save
 from stream.wire.codec import encode_batch, pack
 
 _ROWS = 60
@@ -72,7 +73,5 @@ def _live_round(assets: int) -> Figure:
     start = time.perf_counter()
     node.handle(records[150:], now())
     seconds = (time.perf_counter() - start) / 100
-    detail = (
-        f"{len(frames[0]) / 1e3:.0f} kB a bar, {len(pack(node.snapshot())) / 1e6:.0f} MB of state"
-    )
+    detail = f"{len(frames[0]) / 1e3:.0f} kB a bar, {len(pack(save(node))) / 1e6:.0f} MB of state"
     return Figure(f"a live round of 15 bars at p = {assets}, ms", 1e3 * seconds, detail)

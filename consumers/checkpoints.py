@@ -8,6 +8,7 @@ checkpoint has got furthest is loaded; a torn one is passed over.
 import hashlib
 import logging
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,20 +25,32 @@ _SLOTS = 3
 _CHUNK_BYTES = MAX_MESSAGE_BYTES - 1000
 
 
-class Checkpoints:
-    """One role's checkpoints. A state carries `seen`, the offset that its reader had reached.
+class Checkpoint(NamedTuple):
+    next_offset: int
+    """How far the role's reader had got."""
+    machine: State
+    """The saved node or aggregator."""
+    service: State
+    """What the service around it saved for itself."""
+    generation: int = 0
+    """Offsets start again in a topic that is made again, so a later generation beats any offset."""
 
-    Offsets start again in a topic that is made again, so a later `generation` beats any offset.
-    """
+    @property
+    def progress(self) -> tuple[int, int]:
+        return self.generation, self.next_offset
+
+
+class Checkpoints:
+    """One role's checkpoints."""
 
     def __init__(self, broker: Broker, topic: str) -> None:
         self._broker, self._topic = broker, topic
         self._slot = -1
 
-    def messages(self, state: State) -> list[Outgoing]:
+    def messages(self, checkpoint: Checkpoint) -> list[Outgoing]:
         """The chunks of the next checkpoint, for the caller to publish."""
         self._slot = (self._slot + 1) % _SLOTS
-        raw = pack(state | {"layout": LAYOUT})
+        raw = pack(checkpoint._asdict() | {"layout": LAYOUT})
         starts = range(0, len(raw), _CHUNK_BYTES)
         header = {
             "version": VERSION,
@@ -53,7 +66,7 @@ class Checkpoints:
             messages.append(Outgoing(self._topic, chunk, f"{self._slot}/{index}".encode()))
         return messages
 
-    async def load(self) -> State | None:
+    async def load(self) -> Checkpoint | None:
         latest: dict[tuple[int, int], tuple[str, int, np.ndarray, int]] = {}
         async for record in scan(self._broker, self._topic):
             try:
@@ -70,14 +83,16 @@ class Checkpoints:
             if index < count:
                 parts[slot, digest].append(data)
                 written[slot, digest] = offset
-        best: State | None = None
+        best: Checkpoint | None = None
         for slot, digest in sorted(written, key=written.__getitem__):
             raw = b"".join(part.data for part in parts.pop((slot, digest)))
             if hashlib.sha256(raw).hexdigest() != digest:
                 log.info("%s: passing over a torn checkpoint", self._topic)
-            elif _progress(state := unpack(raw)) >= (_progress(best) if best else (0, 0)):
-                best, self._slot = state, slot
-        return best and upgraded(best)
+                continue
+            checkpoint = Checkpoint(**upgraded(unpack(raw)))
+            if best is None or checkpoint.progress >= best.progress:
+                best, self._slot = checkpoint, slot
+        return best
 
 
 def describe_loss(topic: str, offset: int, held: range) -> str | None:
@@ -97,7 +112,3 @@ def resume_offset(topic: str, offset: int, held: range, skip_lost: bool) -> int:
         raise BrokerError(f"{loss}; start another --run, or go on without them with --skip-lost")
     log.warning("%s; skipping what is lost", loss)
     return held.start
-
-
-def _progress(state: State) -> tuple[int, int]:
-    return state.get("generation", 0), state["seen"]

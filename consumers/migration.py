@@ -7,20 +7,73 @@ from typing import Any
 
 import numpy as np
 
-from stream.arrays import State
+from stream.arrays import Floats, State
 
 LAYOUT = 2
 """Every checkpoint says its layout, except those of 0.1.0."""
 
 
-def upgraded(checkpoint: State) -> State:
-    """A node's or the aggregator's state, whichever layout it was written in."""
-    state = dict(checkpoint)
-    if state.pop("layout", None) is None:
-        for key, upgrade in _PARTS.items():
-            if state.get(key):
-                state[key] = upgrade(state[key])
-    return state
+def upgraded(saved: State) -> State:
+    """The fields of a node's or the aggregator's `Checkpoint`, whichever layout it is in."""
+    if "layout" in saved:
+        return {key: value for key, value in saved.items() if key != "layout"}
+    if "maker" in saved:
+        return {"next_offset": saved["seen"], "machine": _node(saved), "service": {}}
+    service = {
+        "leader": saved["leader"],
+        "context_offset": saved["context"],
+        "earliest_offset": saved["offset"],
+        "earliest_pending": saved["offset"],
+    }
+    return {"next_offset": saved["seen"], "machine": _aggregator(saved), "service": service}
+
+
+def _node(old: State) -> State:
+    return {
+        "next_offset": old["seen"],
+        "intake": {"opened": old["opened"], "sequencer": {"cursor": old["cursor"]}},
+        "maker": _row_maker(old["maker"]),
+        "reported": old["reported"],
+        "batch": old["batch"] and _rows(*old["batch"]),
+        "symbols": old["symbols"],
+        "tracker": old["tracker"] and _tracker(old["tracker"]),
+    }
+
+
+def _row_maker(old: State) -> State:
+    assets = old["assets"]
+    prices = {key: assets[key] for key in ("price", "linked", "quiet")}
+    new = {
+        "notes": old["notes"],
+        "prices": prices | {"absent": np.zeros(len(assets["price"]), np.int64)},
+        "scales": {key: assets[key] for key in ("squares", "weight", "listed")},
+    }
+    if old["open"]:
+        bars = dict(zip(("symbols", "start", "interval", "close"), old["open"], strict=True))
+        new |= {"open": bars, "calendar": {"last": bars["start"] - bars["interval"]}}
+    return new
+
+
+def _rows(end: int, symbols: list[str], market: Floats, values: Floats) -> State:
+    """The rows' times were not kept. Only their round matters, so any time within it serves."""
+    times = {"start": end - 1, "end": end, "times": np.full(len(market), end - 1)}
+    return {"symbols": symbols, **times, "market": market, "values": values}
+
+
+def _aggregator(old: State) -> State:
+    venues = {name: _venue(*row) for name, row in old["rounds"]["venues"].items()}
+    return {
+        "next_offset": old["seen"],
+        "totals": old["totals"],
+        "rounds": {"closed": old["rounds"]["closed"], "venues": venues},
+        "fusion": _fusion(old["fusion"]),
+        "stress": old["signals"],
+    }
+
+
+def _venue(cursor: int | None, *rest: Any) -> State:
+    keys = "first", "epoch", "ended_epoch", "ended_at", "replay", "source"
+    return {"sequencer": {"cursor": cursor}, **dict(zip(keys, rest, strict=True))}
 
 
 def _tracker(old: State) -> State:
@@ -97,6 +150,3 @@ def _spectrum(old: Any) -> State:
 
 def _renamed(old: State, **names: str) -> State:
     return {names.get(key, key): value for key, value in old.items()}
-
-
-_PARTS = {"tracker": _tracker, "fusion": _fusion}

@@ -13,9 +13,10 @@ under the attributes' names less any leading underscore, and `load` puts it back
 {'total': 2.5}
 
 Dataclasses and named tuples are values, and are built anew. Any other object has settings that
-are not saved, so its owner builds it and it is loaded in place; its `after_load` method, if it has
-one, is then called. What a checkpoint lacks keeps its first value, so a new field needs no
-migration. What it has and the class lacks is an error, so a renamed field is not silently lost.
+are not saved, so its owner builds it and it is loaded in place. It may have a `before_load(state)`
+method, to build a part whose size is in the state, and an `after_load()`, to work out what is not
+saved. What a checkpoint lacks keeps its first value, so a new field needs no migration. What it
+has and the class lacks is an error, so a renamed field is not silently lost.
 """
 
 import math
@@ -65,6 +66,8 @@ def save(owner: object) -> State:
 
 def load(owner: object, state: State) -> None:
     """Give `owner` a copy of the state that `save` took from an object of the same settings."""
+    if before_load := getattr(owner, "before_load", None):
+        before_load(state)
     for name, value in _load_fields(type(owner), state, owner).items():
         setattr(owner, name, value)
     if after_load := getattr(owner, "after_load", None):

@@ -5,30 +5,43 @@ fresh notice waits for nobody; an old one, from a catch-up, waits a grace for th
 """
 
 from collections.abc import Collection
-from dataclasses import asdict
+from dataclasses import dataclass
 
 from consumers.aggregator.rounds import Rounds
-from stream.arrays import State
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_VENUES
 from stream.runtime.times import SECOND, format_time
 from stream.signals.episodes import Episodes, Event
 from stream.signals.outliers import Outlier
 from stream.signals.selloff import OVER, Notice
+from stream.state import Unsaved
 from stream.wire.codec import VERSION
 from stream.wire.messages import RETIRED
 
 
-class Selloffs:
-    def __init__(self, rounds: Rounds, length: int, grace: int) -> None:
-        self.count = 0
-        """How many events there have been."""
-        self.pending: list[tuple[Notice | Outlier, int]] = []
-        """Notices in order of time, each with when it arrived."""
-        self._rounds, self._length, self._grace = rounds, length, grace
-        self._episodes = Episodes()
-        self._heard: dict[str, int] = {}
-        self._trading: list[str] = []
+@dataclass(slots=True)
+class _Pending:
+    notice: Notice | Outlier
+    arrived: Unsaved[int] = 0
+
+
+class EventQueue:
+    count: int
+    """How many events there have been."""
+    pending: list[_Pending]
+    """In order of event time."""
+    _episodes: Episodes
+    _heard: dict[str, int]
+    _trading: list[str]
+
+    def __init__(self, rounds: Rounds, length: int, grace: int, now: int) -> None:
+        self._rounds, self._length, self._grace, self._started = rounds, length, grace, now
+        self.count, self.pending = 0, []
+        self._episodes, self._heard, self._trading = Episodes(), {}, []
+
+    def after_load(self) -> None:
+        for pending in self.pending:
+            pending.arrived = self._started
 
     @property
     def latest(self) -> Event | None:
@@ -42,8 +55,8 @@ class Selloffs:
         if stream in self._heard and notice.time <= self._heard[stream]:
             return False
         self._heard[stream] = notice.time
-        self.pending.append((notice, now))
-        self.pending.sort(key=lambda held: (held[0].time, held[0].venue))
+        self.pending.append(_Pending(notice, now))
+        self.pending.sort(key=lambda held: (held.notice.time, held.notice.venue))
         return True
 
     def withdraw(self, venue: str, now: int) -> None:
@@ -55,7 +68,7 @@ class Selloffs:
     def through_round(self, end: int, reporting: Collection[str]) -> list[Event]:
         """The events up to a round that has closed. Its venues count as trading from then on."""
         events = []
-        while self.pending and self.pending[0][0].time <= end:
+        while self.pending and self.pending[0].notice.time <= end:
             events += self._take_next()
         self._trading = self._markets(reporting)
         expired = self._episodes.expire(end, self._trading)
@@ -65,26 +78,13 @@ class Selloffs:
     def release(self, now: int) -> list[Event]:
         """The events that need not wait for a round. Call it when no more rounds can close."""
         events = []
-        while self.pending and self._is_due(*self.pending[0], now):
+        while self.pending and self._is_due(self.pending[0], now):
             events += self._take_next()
         return events
 
-    def snapshot(self) -> State:
-        return {
-            "count": self.count,
-            "pending": [asdict(notice) for notice, _ in self.pending],
-            "episodes": self._episodes.snapshot(),
-            "heard": self._heard,
-            "trading": self._trading,
-        }
-
-    def restore(self, state: State, now: int) -> None:
-        self.count, self._heard, self._trading = state["count"], state["heard"], state["trading"]
-        self.pending = [((Notice if "level" in s else Outlier)(**s), now) for s in state["pending"]]
-        self._episodes.restore(state["episodes"])
-
-    def _is_due(self, notice: Notice | Outlier, arrived: int, now: int) -> bool:
-        catching_up = notice.time + self._grace < now < arrived + self._grace
+    def _is_due(self, pending: _Pending, now: int) -> bool:
+        notice = pending.notice
+        catching_up = notice.time + self._grace < now < pending.arrived + self._grace
         catching_up &= isinstance(notice, Notice)  # an outlier must not hold up what is behind it
         for name, venue in self._rounds.venues.items():
             if not venue.awaited or venue.reached >= notice.time:
@@ -95,8 +95,8 @@ class Selloffs:
         return True
 
     def _take_next(self) -> list[Event]:
-        time = self.pending[0][0].time
-        due = [notice for notice, _ in self.pending if notice.time == time]
+        time = self.pending[0].notice.time
+        due = [held.notice for held in self.pending if held.notice.time == time]
         del self.pending[: len(due)]
         notices = [notice for notice in due if isinstance(notice, Notice)]
         # Before the first estimate, every venue of the run is taken to be trading.

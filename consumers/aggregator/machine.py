@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from consumers.aggregator.events import Selloffs
+from consumers.aggregator.events import EventQueue
 from consumers.aggregator.rounds import Round, Rounds
 from consumers.sequence import STRAY, Sequencer, refuse_future
-from stream.arrays import State
 from stream.broker import Record
 from stream.runtime.changes import Change, round_after
 from stream.runtime.errors import MessageError
@@ -21,8 +20,8 @@ from stream.signals.episodes import Event
 from stream.signals.fusion import MarketSignals
 from stream.signals.outliers import Outlier
 from stream.signals.selloff import Notice
-from stream.signals.stress import RiskSignals
-from stream.spectral import make_fusion
+from stream.signals.stress import StressSignals
+from stream.spectral import Fusion, make_fusion
 from stream.state import load, save
 from stream.wire.codec import VERSION, decode_for_aggregator
 from stream.wire.messages import ACTIVE, RETIRED, End, Open, Report, Status
@@ -52,21 +51,37 @@ class Closing:
 
 
 class Aggregator:
+    """Once loaded, it must be given the records from `rounds.earliest_offset`, as it was when
+    saved, to `next_offset` before any `close`.
+    """
+
+    next_offset: int
+    totals: Counter[str]
+    rounds: Rounds
+    events: EventQueue
+    _episode: int | None
+    _fusion: Fusion
+    _stress: StressSignals
+    _market: MarketSignals
+
     def __init__(self, model: Model, closing: Closing, now: int) -> None:
         self.rounds = Rounds(
             model.round, closing.grace, most_venues(model.k), closing.venues or (), now
         )
-        self.selloffs = Selloffs(self.rounds, model.round, closing.grace)
-        self._events: list[Event] = []
-        self._episode: int | None = None
-        self.totals: Counter[str] = Counter(dict.fromkeys(TOTALS, 0))
+        self.events = EventQueue(self.rounds, model.round, closing.grace, now)
+        self._released: list[Event] = []
+        self._episode = None
+        self.totals = Counter(dict.fromkeys(TOTALS, 0))
         self.next_offset = 0
         self.latest: EstimateRecord | None = None
         self._k = model.k
         self._warned: set[str] = set()
         self._fusion = make_fusion(model.method, model.k, weights=model.weights)
         self._model, self._settings = model, model.at(FIRST_TIME)
-        self._signals, self._market = _make_signals(self._settings)
+        self._stress, self._market = _make_signals(self._settings)
+
+    def after_load(self) -> None:
+        self.totals = Counter({**dict.fromkeys(TOTALS, 0), **self.totals})
 
     @property
     def split(self) -> int | None:
@@ -105,7 +120,7 @@ class Aggregator:
     def close(self, now: int) -> Iterator[EstimateRecord]:
         """A record for each round that is now over and has an estimate."""
         for closed in self.rounds.close(now):
-            self._note(self.selloffs.through_round(closed.end, closed.estimates))
+            self._note(self.events.through_round(closed.end, closed.estimates))
             if record := self._fuse(closed):
                 self.totals["rounds"] += 1
                 self.totals["alarms"] += bool(record["alarm"])
@@ -113,11 +128,11 @@ class Aggregator:
                 self.totals["breaches"] += bool(record.get("breach"))
                 self.latest = record
                 yield record
-        self._note(self.selloffs.release(now))
+        self._note(self.events.release(now))
 
     def take_events(self) -> list[Event]:
         """The events that `close` has come upon since this was last called."""
-        events, self._events = self._events, []
+        events, self._released = self._released, []
         return events
 
     def skip_to(self, offset: int) -> None:
@@ -126,35 +141,8 @@ class Aggregator:
         for venue in self.rounds.venues.values():
             venue.sequencer = Sequencer()
 
-    def snapshot(self) -> State:
-        return {
-            "seen": self.next_offset,
-            "offset": self.rounds.earliest_offset(self.next_offset),
-            "pending": self.rounds.earliest_pending(self.next_offset),
-            "totals": dict(self.totals),
-            "rounds": self.rounds.snapshot(),
-            "fusion": save(self._fusion),
-            "signals": self._signals.snapshot(),
-            "market": save(self._market),
-            "selloffs": self.selloffs.snapshot(),
-        }
-
-    def restore(self, state: State, now: int) -> None:
-        """The caller must then read from `state["offset"]` to `next_offset` before any `close`."""
-        self.next_offset, self.totals = (
-            state["seen"],
-            Counter(dict.fromkeys(TOTALS, 0) | state["totals"]),
-        )
-        self.rounds.restore(state["rounds"], now)
-        load(self._fusion, state["fusion"])
-        self._signals.restore(state["signals"])
-        load(self._market, state.get("market", {}))
-        if "selloffs" in state:
-            self.selloffs.restore(state["selloffs"], now)
-            self._episode = (self.selloffs.latest or {}).get("episode")
-
     def _note(self, events: list[Event]) -> None:
-        self._events += events
+        self._released += events
         for event in (event for event in events if event["type"] == "selloff"):
             self.totals["selloffs"] += event["episode"] != self._episode
             self._episode = event["episode"]
@@ -168,7 +156,7 @@ class Aggregator:
                 refuse_future(message.time, now)
                 venue = self.rounds.venues.get(message.venue)
                 if not (venue and venue.status.latest == RETIRED):
-                    self.totals["duplicates"] += not self.selloffs.offer(message, now)
+                    self.totals["duplicates"] += not self.events.offer(message, now)
             case Status() if not again:
                 self._set_status(message, record.offset, now)
             case Open() if not again:
@@ -183,7 +171,7 @@ class Aggregator:
         if self.rounds.set_status(mark, offset, now):
             log.warning("aggregator: %s is %s", mark.venue, mark.status)
             if mark.status == RETIRED:
-                self.selloffs.withdraw(mark.venue, now)
+                self.events.withdraw(mark.venue, now)
 
     def _report(self, report: Report, record: Record, again: bool, now: int) -> list[Record]:
         turn = self.rounds.report(report, record, now)
@@ -214,7 +202,7 @@ class Aggregator:
             return None
         if (settings := self._model.at(closed.end)) is not self._settings:
             self._change_settings(settings)
-        signals = self._signals.update(closed.end, estimate)
+        signals = self._stress.update(closed.end, estimate)
         body = estimate.as_json()
         last = {"assets": body.pop("assets"), "venues": body.pop("venues"), "version": VERSION}
         risk = {"shift": signals.shift, "stress": signals.stress, "alarm": signals.alarm}
@@ -225,14 +213,14 @@ class Aggregator:
 
     def _change_settings(self, settings: Model) -> None:
         """Just as a restart with these settings would."""
-        signals, market = _make_signals(settings)
-        signals.restore(self._signals.snapshot())
+        stress, market = _make_signals(settings)
+        load(stress, save(self._stress))
         load(market, save(self._market))
-        self._settings, self._signals, self._market = settings, signals, market
+        self._settings, self._stress, self._market = settings, stress, market
 
 
-def _make_signals(model: Model) -> tuple[RiskSignals, MarketSignals]:
-    stress = RiskSignals(
+def _make_signals(model: Model) -> tuple[StressSignals, MarketSignals]:
+    stress = StressSignals(
         model.round,
         threshold=model.alarm_above,
         stress_window=model.stress_window,

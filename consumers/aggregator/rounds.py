@@ -9,19 +9,21 @@ waits for a venue that is retired or set aside, or that has yet to join a live r
 import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
 from consumers.sequence import Sequencer, Turn
-from stream.arrays import State
 from stream.broker import Record
 from stream.runtime.errors import MessageError
 from stream.runtime.times import FIRST_TIME
 from stream.signals.readings import Readings
 from stream.spectral import LocalEstimate
-from stream.state import load, save
+from stream.state import SavedAs, Unsaved
 from stream.wire.messages import ACTIVE, REINSTATED, RETIRED, End, Open, Report, Status
 
-_KEPT = ("first", "epoch", "ended_epoch", "ended_at", "replay", "source")
+_ReportSequencer: TypeAlias = Annotated[
+    Sequencer[Report],
+    SavedAs(lambda sequencer: {"cursor": sequencer.cursor}, lambda saved: Sequencer(**saved)),
+]
 
 
 class StatusChange(NamedTuple):
@@ -49,8 +51,8 @@ class StatusHistory:
 
 @dataclass(slots=True)
 class Venue:
-    heard: int
-    sequencer: Sequencer[Report] = field(default_factory=Sequencer)
+    heard: Unsaved[int] = 0
+    sequencer: _ReportSequencer = field(default_factory=Sequencer)
     first: int | None = None
     epoch: int = 0
     ended_epoch: int = -1
@@ -58,9 +60,9 @@ class Venue:
     replay: bool = False
     source: str | None = None
     status: StatusHistory = field(default_factory=StatusHistory)
-    joining: bool = False
+    joining: Unsaved[bool] = False
     """A live run has begun without it, and it has sent nothing yet."""
-    joined_after: int | None = None
+    joined_after: Unsaved[int | None] = None
     """The last round that had closed when its producer announced it."""
 
     @property
@@ -88,19 +90,29 @@ class Round:
 
 
 class Rounds:
-    """`expected` names venues to wait for even before anything is heard from them."""
+    """`expected` names venues to wait for even before anything is heard from them.
+
+    The reports of open rounds are not saved, but read again from `earliest_offset`.
+    """
+
+    venues: dict[str, Venue]
+    closed: int | None
 
     def __init__(
         self, length: int, grace: int, most_venues: int, expected: Iterable[str], now: int
     ) -> None:
-        self.venues: dict[str, Venue] = {}
-        self.closed: int | None = None
+        self.venues, self.closed, self._started = {}, None, now
         self._length, self._grace, self._most_venues = length, grace, most_venues
         self._expected = tuple(expected)
         self._pending: dict[int, Round] = {}
         self._queue: list[int] = []
         self._without_bars: set[str] = set()
         self.admit(self._expected, now)
+
+    def after_load(self) -> None:
+        self.venues = {name: Venue() for name in self._expected} | self.venues
+        for venue in self.venues.values():
+            venue.heard = self._started
 
     def admit(self, names: Iterable[str], now: int) -> None:
         new = [name for name in dict.fromkeys(names) if name not in self.venues]
@@ -214,22 +226,6 @@ class Rounds:
         """Where the oldest report that no closed round accounts for is on the fusion topic."""
         held = (venue.sequencer.earliest_held for venue in self.venues.values())
         return min([self.earliest_pending(default), *(at for at in held if at is not None)])
-
-    def snapshot(self) -> State:
-        """Everything but the pending reports, which are read again from `earliest_offset`."""
-        venues = {
-            name: (venue.sequencer.cursor, *(getattr(venue, key) for key in _KEPT))
-            for name, venue in self.venues.items()
-        }
-        statuses = {name: save(v.status) for name, v in self.venues.items() if v.status.changes}
-        return {"closed": self.closed, "venues": venues, "statuses": statuses}
-
-    def restore(self, state: State, now: int) -> None:
-        self.closed = state["closed"]
-        for name, (cursor, *kept) in state["venues"].items():
-            self.venues[name] = Venue(now, Sequencer(cursor), *kept)
-        for name, status in state.get("statuses", {}).items():
-            load(self.venues[name].status, status)
 
     def _mark_joining(self) -> None:
         live = any(venue.epoch and not venue.replay for venue in self.venues.values())

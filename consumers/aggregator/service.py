@@ -20,12 +20,12 @@ from contextlib import suppress
 import orjson
 
 from consumers.aggregator.machine import Aggregator, Closing, EstimateRecord
+from consumers.aggregator.resuming import make_checkpoint, resume
 from consumers.aggregator.silence import Silences
 from consumers.aggregator.waiting import Waiting
 from consumers.checkpoints import Checkpoints, resume_offset
 from consumers.consuming import POLL_SECONDS, Consumer, Every, Recovery
 from consumers.run_folder import RunFolder
-from stream.arrays import State
 from stream.broker import Outgoing, Reader, Record, Writer, scan
 from stream.runtime import settings
 from stream.runtime.agreement import SettingsTopic
@@ -34,7 +34,6 @@ from stream.runtime.errors import BrokerUnavailableError, FencedError, MessageEr
 from stream.runtime.service import Run
 from stream.runtime.times import SECOND, now, parse_time
 from stream.signals.episodes import Event
-from stream.state import load, save
 from stream.wire.codec import Fields, decode_context
 from stream.wire.messages import ACTIVE
 
@@ -103,8 +102,8 @@ class AggregatorService(Consumer):
         written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
         await broker.create([topics.fusion, topics.context, *written])
         # Opening a writer would fence whoever took over while this one was away.
-        state = await self._checkpoints.load() if self._has_led else None
-        if state and state["leader"] != self._identity:
+        last = await self._checkpoints.load() if self._has_led else None
+        if last and last.service["leader"] != self._identity:
             raise FencedError(f"another aggregator has taken over run {topics.run}")
         writing = broker.writer(topics.name("aggregator"), [topic.name for topic in written])
         async with writing as writer, broker.reader() as reader:
@@ -132,24 +131,19 @@ class AggregatorService(Consumer):
         return round_after(max(times, default=None), self._run.model.round)
 
     def _is_done(self, epoch: int) -> bool:
-        return self.aggregator.rounds.done(epoch) and not self.aggregator.selloffs.pending
+        return self.aggregator.rounds.done(epoch) and not self.aggregator.events.pending
 
     async def _resume(self, reader: Reader) -> None:
         fusion, context = self._run.topics.fusion.name, self._run.topics.context.name
         aggregator = Aggregator(self._run.model, self._closing, now())
-        state = await self._checkpoints.load()
-        if state:
-            load(self._silences, state.pop("silences", {}))
-        if state and state["seen"]:  # one from before any data may be of other settings
-            aggregator.restore(state, now())
+        saved = resume(await self._checkpoints.load(), aggregator, self._silences)
+        if aggregator.next_offset:
             for name, venue in aggregator.rounds.venues.items():
                 if venue.status.latest != ACTIVE:
                     log.info("aggregator: %s is %s", name, venue.status.latest)
             log.info("aggregator: resuming after %d rounds", aggregator.totals["rounds"])
         held = await self._broker.bounds([fusion, context])
-        wanted, context_offset = (
-            (_to_reread(state, held[fusion]), state["context"]) if state else (0, 0)
-        )
+        wanted, context_offset = saved.first_offset(held[fusion]), saved.context_offset
         offset = resume_offset(fusion, wanted, held[fusion], self._recovery.skip_lost)
         if offset != wanted:
             aggregator.skip_to(offset)
@@ -188,7 +182,7 @@ class AggregatorService(Consumer):
                 with suppress(MessageError):
                     self._folder.add_events([Fields.parse(record.value).raw])
                     number += 1
-        self._published_events = max(number, aggregator.selloffs.count)
+        self._published_events = max(number, aggregator.events.count)
 
     async def _expect_venues_with_bars(self) -> None:
         topics = self._run.topics
@@ -246,13 +240,13 @@ class AggregatorService(Consumer):
             (n, *c) for n, c in enumerate(closed, rounds - len(closed)) if n >= self._published
         ]
         messages = [Outgoing(topics.estimates.name, line, b"%d" % n) for n, _, line in fresh]
-        numbered = enumerate(events, self.aggregator.selloffs.count - len(events))
+        numbered = enumerate(events, self.aggregator.events.count - len(events))
         news = {n: event for n, event in numbered if n >= self._published_events}
         messages += [Outgoing(topics.events.name, orjson.dumps(news[n]), b"%d" % n) for n in news]
         if self._broker.durable:
-            ours = {"leader": self._identity, "context": reader.positions[topics.context.name]}
-            ours["silences"] = save(self._silences)
-            messages += self._checkpoints.messages(self.aggregator.snapshot() | ours)
+            context = reader.positions[topics.context.name]
+            checkpoint = make_checkpoint(self.aggregator, self._silences, self._identity, context)
+            messages += self._checkpoints.messages(checkpoint)
         await writer.commit(messages + letters)
         self._folder.add_estimates((record["time"], line) for _, record, line in fresh)
         self._folder.add_events(news.values())
@@ -289,7 +283,7 @@ class AggregatorService(Consumer):
 
     def _update_telemetry(self) -> None:
         telemetry, aggregator = self.telemetry, self.aggregator
-        telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.selloffs.latest
+        telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.events.latest
         for name, total in aggregator.totals.items():
             telemetry.counts[name, ""] = total
         for name, venue in aggregator.rounds.venues.items():
@@ -300,12 +294,3 @@ class AggregatorService(Consumer):
         self._silences.report(venues := aggregator.rounds.venues, telemetry, now())
         replay = any(venue.replay for venue in venues.values())
         telemetry.levels["exits_when_done", ""] = replay and self._until_epoch is not None
-
-
-def _to_reread(state: State, held: range) -> int:
-    """Where a restart reads from. A venue's reports that were out of turn may be let go."""
-    offset: int = state["offset"]
-    if offset < held.start <= state.get("pending", offset):
-        log.warning("aggregator: retention has deleted reports that were held ahead of their turn")
-        return held.start
-    return offset

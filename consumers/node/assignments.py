@@ -9,7 +9,7 @@ import shlex
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
-from consumers.checkpoints import Checkpoints
+from consumers.checkpoints import Checkpoint, Checkpoints
 from consumers.node.losses import Bookmark, find_losses
 from consumers.node.machine import Node, Output
 from stream.broker import Outgoing, Reader
@@ -36,6 +36,15 @@ class Assignment:
     saved: int | None = 0
     """The offset of its last checkpoint."""
     settings_recorded: bool = False
+
+    def checkpoint(self) -> Checkpoint:
+        node = self.node
+        return Checkpoint(node.next_offset, save(node), save(self.bookmark), self.generation)
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        load(self.node, checkpoint.machine)
+        load(self.bookmark, checkpoint.service)
+        self.generation, self.saved = checkpoint.generation, checkpoint.next_offset
 
 
 class Assignments:
@@ -121,8 +130,7 @@ class Assignments:
         messages: list[Outgoing] = []
         for one in assignments:
             if self._bars.durable and one.saved != one.node.next_offset:
-                ours = {"bookmark": save(one.bookmark), "generation": one.generation}
-                messages += one.checkpoints.messages(one.node.snapshot() | ours)
+                messages += one.checkpoints.messages(one.checkpoint())
                 one.saved = one.node.next_offset
             # Many small checkpoints go together; large ones one by one, to bound memory.
             if sum(len(message.value) for message in messages) > _PUBLISH_BYTES:
@@ -165,10 +173,8 @@ class Assignments:
     async def _resume(self, venue: str) -> Assignment:
         node = Node(venue, self._run.model, private=self._private(venue))
         assignment = Assignment(node, Checkpoints(self._bars, self._topics.checkpoints(venue).name))
-        if state := await assignment.checkpoints.load():
-            node.restore(state)
-            load(assignment.bookmark, state.get("bookmark", {}))
-            assignment.generation, assignment.saved = state.get("generation", 0), node.next_offset
+        if checkpoint := await assignment.checkpoints.load():
+            assignment.resume(checkpoint)
             log.info("node: %s resumes at offset %d", venue, node.next_offset)
         self._telemetry.beat()
         return assignment

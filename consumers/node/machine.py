@@ -9,8 +9,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from consumers.node.intake import Intake, Taken
 from consumers.sequence import refuse_future
 from stream.arrays import Floats, State
@@ -25,7 +23,6 @@ from stream.signals.outliers import Outlier
 from stream.signals.readings import VenueSignals
 from stream.signals.selloff import Notice, SelloffDetector
 from stream.spectral import Tracker, make_tracker
-from stream.state import load, save
 from stream.wire.codec import decode_for_node
 from stream.wire.messages import Context, End, ForAggregator, Open, Report
 
@@ -48,6 +45,16 @@ class Output:
 
 
 class Node:
+    next_offset: int
+    intake: Intake
+    _maker: RowMaker
+    _detector: SelloffDetector
+    _reported: int | None
+    _batch: Rows | None  # the rows so far of the round under way
+    _symbols: tuple[str, ...]
+    _tracker: Tracker | None
+    _signals: VenueSignals
+
     def __init__(self, venue: str, model: Model, *, private: bool = False) -> None:
         self.venue = venue
         self.next_offset = 0
@@ -56,10 +63,8 @@ class Node:
         self._detector = SelloffDetector(venue, model.selloff_rules)
         self.intake = Intake(model, self._maker.check)
         self._blanked: set[str] = set()
-        self._reported: int | None = None
-        self._batch: Rows | None = None  # the rows so far of the round under way
-        self._symbols: tuple[str, ...] = ()
-        self._tracker: Tracker | None = None
+        self._reported = self._batch = self._tracker = None
+        self._symbols = ()
         self._signals = VenueSignals(
             model.k, model.half_life / model.round, market=model.is_market, private=private
         )
@@ -84,39 +89,9 @@ class Node:
         """Go on from `offset`, taking whatever was lost before it for a halt."""
         self.next_offset, self.intake.expects_gap = offset, True
 
-    def snapshot(self) -> State:
-        batch = self._batch
-        return {
-            "seen": self.next_offset,
-            "intake": save(self.intake),
-            "reported": self._reported,
-            "maker": self._maker.snapshot(),
-            "selloffs": self._detector.snapshot(),
-            "batch": batch and save(batch),
-            "symbols": self._symbols,
-            "tracker": self._tracker and save(self._tracker),
-            "signals": save(self._signals),
-        }
-
-    def restore(self, state: State) -> None:
-        self.next_offset, self._reported = state["seen"], state["reported"]
-        if "intake" in state:
-            load(self.intake, state["intake"])
-        else:
-            self.intake.sequencer.cursor, self.intake.opened = state["cursor"], state["opened"]
-        self._maker.restore(state["maker"])
-        if "selloffs" in state:
-            self._detector.restore(state["selloffs"])
-        if isinstance(batch := state["batch"], dict):
-            self._batch = replace(Rows(**batch), symbols=tuple(batch["symbols"]))
-        elif batch:
-            end, symbols, market, values = batch
-            start = end - self._model.round
-            times = np.full(len(market), start)
-            self._batch = Rows(tuple(symbols), start, end, times, market, values)
-        load(self._signals, state.get("signals", {}))
+    def before_load(self, state: State) -> None:
         if state["tracker"]:
-            load(self._track(tuple(state["symbols"])), state["tracker"])
+            self._track(tuple(state["symbols"]))
 
     def _handle(self, record: Record, now: int) -> None:
         message = decode_for_node(record.value, self._model.values, self._note_blanked)

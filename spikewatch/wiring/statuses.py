@@ -52,6 +52,6 @@ async def _venues(broker: Broker, topics: Topics) -> set[str]:
         )
     venues = set(filter(None, map(topics.venue, names)))
     checkpoints = topics.checkpoints().name
-    if checkpoints in names and (state := await Checkpoints(broker, checkpoints).load()):
-        venues.update(state["rounds"]["venues"])
+    if checkpoints in names and (last := await Checkpoints(broker, checkpoints).load()):
+        venues.update(last.machine["rounds"]["venues"])
     return venues

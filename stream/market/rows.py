@@ -8,13 +8,13 @@ give the same bits however the bars were batched and whichever assets appear lat
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 from typing import Self
 
 import numpy as np
 
-from stream.arrays import Flags, Floats, Ints, State
+from stream.arrays import Flags, Floats, Ints
 from stream.market.bars import Bars
 from stream.market.columns import positions as positions
 from stream.market.columns import spread
@@ -29,7 +29,6 @@ from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.times import DAY, format_duration
 from stream.signals import outliers
-from stream.state import load, save
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -85,14 +84,23 @@ class Rows:
 class RowMaker:
     """Turns one venue's bars into rows, a whole round at a time."""
 
+    notes: Counter[str]
+    _prices: LastPrices
+    _scales: Scales
+    _index: PriceIndex
+    _levels: Levels
+    _calendar: Calendar
+    _seasonality: Seasonality
+    _open: Bars | None  # the bars of the round under way, over every asset
+
     def __init__(self, rules: RowRules) -> None:
-        self.notes: Counter[str] = Counter()
+        self.notes = Counter()
         self._rules, self._is_levels = rules, rules.values == "levels"
         self._outliers: list[tuple[int, str, float]] = []
         self._prices, self._scales = LastPrices(), Scales()
         self._index, self._levels = PriceIndex(), Levels()
         self._calendar, self._seasonality = Calendar(), Seasonality()
-        self._open: Bars | None = None  # the bars of the round under way, over every asset
+        self._open = None
 
     def check(self, bars: Bars) -> None:
         """Raise `MessageError` if `bars` cannot follow the ones before."""
@@ -130,35 +138,6 @@ class RowMaker:
         """Those of the rows made since this was last called."""
         found, self._outliers = self._outliers, []
         return [outliers.Outlier(venue, *outlier) for outlier in found]
-
-    def snapshot(self) -> State:
-        bars, assets = self._open, asdict(self._prices) | asdict(self._scales)
-        return {
-            "empty": assets.pop("empty"),
-            "assets": assets,
-            "index": save(self._index),
-            "levels": save(self._levels),
-            "notes": dict(self.notes),
-            "calendar": asdict(self._calendar),
-            "rhythm": self._seasonality.snapshot(),
-            "open": bars and [list(bars.symbols), bars.start, bars.interval, bars.close],
-        }
-
-    def restore(self, state: State) -> None:
-        assets, self.notes = state["assets"], Counter(state["notes"])
-        absent = assets.get("absent", np.zeros(len(assets["price"]), np.int64))
-        self._prices = LastPrices(assets["price"], assets["linked"], assets["quiet"], absent)
-        empty = state.get("empty", 0)
-        self._scales = Scales(assets["squares"], assets["weight"], assets["listed"], empty)
-        load(self._index, state.get("index", {}))
-        load(self._levels, state.get("levels", {}))
-        if state["open"]:
-            symbols, *rest = state["open"]
-            self._open = Bars(tuple(symbols), *rest)
-            self._calendar.last = self._open.start - self._open.interval
-        if "calendar" in state:
-            self._calendar = Calendar(**state["calendar"])
-            self._seasonality.restore(state["rhythm"])
 
     def _recent(self, held: Bars) -> list[str]:
         quiet = self._levels.quiet if self._is_levels else self._prices.quiet

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stream.arrays import Flags, Floats, Ints, State
+from stream.arrays import Flags, Floats, Ints
 from stream.runtime.times import DAY, HOUR, MINUTE
 
 _WEEK = 7 * DAY
@@ -145,9 +145,12 @@ def _drift(time: int, earlier: int) -> int:
 class Seasonality:
     """How large rows usually are at the opening and at each time of day, in earlier sessions."""
 
+    _session: int
+    _earlier: Floats  # by slot: the sum of rows' mean squares, and their count
+    _today: Floats
+
     def __init__(self) -> None:
         self._session = 0
-        # By slot: the sum of rows' mean squares, and their count.
         self._earlier, self._today = np.zeros((2, 2, AFTER_BREAK + 1))
 
     def adjust(self, values: Floats, slots: Ints, sessions: Ints) -> None:
@@ -166,13 +169,6 @@ class Seasonality:
                 first = (slot >= OPENING) & (self._earlier[1, slot] == 0)
                 usual = np.where(first, np.maximum(squares, 1), self._usual()[slot])
                 values[part] /= np.sqrt(usual[:, None])
-
-    def snapshot(self) -> State:
-        return {"session": self._session, "sums": np.array([self._earlier, self._today])}
-
-    def restore(self, state: State) -> None:
-        self._session = state["session"]
-        self._earlier, self._today = np.array(state["sums"])
 
     def _usual(self) -> Floats:
         squares, count = self._earlier

@@ -1,10 +1,8 @@
 """Joining the venues' notices into episodes: each opens once, escalates at most once, and ends."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import asdict
 from typing import Any, TypeAlias
 
-from stream.arrays import State
 from stream.runtime.times import SECOND, format_time
 from stream.signals.selloff import CRITICAL, OVER, QUIET_SPELL, WARNING, Notice
 
@@ -16,11 +14,14 @@ _VERSION = 1
 class Episodes:
     """`trading` is always the venues that could have seen a fall at that time."""
 
+    latest: Event | None
+    _ended: int | None
+    _falling: dict[str, Notice]  # the last notice of each venue that is in it now
+    _deepest: dict[str, Notice]  # the deepest of each venue that has been in it
+
     def __init__(self) -> None:
-        self.latest: Event | None = None
-        self._ended: int | None = None
-        self._falling: dict[str, Notice] = {}  # the last notice of each venue that is in it now
-        self._deepest: dict[str, Notice] = {}  # the deepest of each venue that has been in it
+        self.latest = self._ended = None
+        self._falling, self._deepest = {}, {}
 
     def take(self, notice: Notice, trading: Collection[str]) -> list[Event]:
         return self.take_together([notice], trading)
@@ -51,19 +52,6 @@ class Episodes:
             if venue in trading or time < notice.time + QUIET_SPELL
         }
         return [] if self._falling else self._end(time, trading)
-
-    def snapshot(self) -> State:
-        return {
-            "latest": self.latest,
-            "ended": self._ended,
-            "falling": [asdict(notice) for notice in self._falling.values()],
-            "deepest": [asdict(notice) for notice in self._deepest.values()],
-        }
-
-    def restore(self, state: State) -> None:
-        self.latest, self._ended = state["latest"], state["ended"]
-        self._falling = {saved["venue"]: Notice(**saved) for saved in state["falling"]}
-        self._deepest = {saved["venue"]: Notice(**saved) for saved in state["deepest"]}
 
     def _keep_if_deepest(self, notice: Notice) -> None:
         if notice.fall >= self._deepest.get(notice.venue, notice).fall:

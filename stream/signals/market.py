@@ -1,11 +1,11 @@
 """A venue's market: the running sum of each bar's median log return, which no one asset moves."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stream.arrays import Floats, Ints, State
+from stream.arrays import Floats, Ints
 from stream.market.bars import Bars
 from stream.market.columns import positions, spread
 from stream.runtime.limits import MAX_ASSETS
@@ -54,8 +54,10 @@ class Path:
 class Market:
     """Follows one venue. The numbers do not depend on how its bars are batched."""
 
+    _tail: Path | None
+
     def __init__(self) -> None:
-        self._tail: Path | None = None
+        self._tail = None
 
     def push(self, bars: Bars) -> Path | None:
         """The path through `bars`, if anything traded in them."""
@@ -81,14 +83,6 @@ class Market:
         prices = np.vstack([tail.prices, prices[1:]])
         self._tail = Path(symbols, w, times[-w:], level[-w:], prices[-w:].copy(), quiet)
         return Path(symbols, w, times, level, prices, quiet)
-
-    def snapshot(self) -> State:
-        tail = self._tail
-        return {field.name: getattr(tail, field.name) for field in fields(Path)} if tail else {}
-
-    def restore(self, state: State) -> None:
-        saved: State = {**state, "symbols": tuple(state.get("symbols", ()))}
-        self._tail = Path(**saved) if state else None
 
     def _over(self, symbols: tuple[str, ...], window: int, first: int) -> Path:
         """The last window, with a column for each of `symbols` too."""

@@ -2,14 +2,12 @@
 
 import math
 from collections import deque
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
-from stream.arrays import State
 from stream.market.bars import Bars
 from stream.market.values import PriceIndex
 from stream.runtime.times import DAY, HOUR
 from stream.signals.market import Market, Path
-from stream.state import load, save
 
 WARNING, CRITICAL, OVER = LEVELS = "warning", "critical", "over"
 QUIET_SPELL = 3 * HOUR
@@ -57,9 +55,14 @@ class Notice:
 class UsualMove:
     """The exponentially weighted root mean square of the market's move over one window."""
 
+    squares: float
+    weight: float
+    count: int
+    recent: deque[float]
+
     def __init__(self) -> None:
         self.squares, self.weight, self.count = 0.0, 0.0, 0
-        self.recent: deque[float] = deque()
+        self.recent = deque()
 
     def push(self, moves: list[float], window: int, interval: int) -> list[float]:
         """For each move, the usual one as known before its window; infinite until it is known."""
@@ -79,13 +82,20 @@ class UsualMove:
 class SelloffDetector:
     """Bars in; a notice out whenever the venue's level changes."""
 
+    _market: Market
+    _usual: UsualMove
+    _index: PriceIndex
+    _level: str
+    _quiet: int
+    _deepest: Notice | None
+
     def __init__(self, venue: str, rules: SelloffRules) -> None:
         self._venue, self._rules = venue, rules
         self._market, self._usual = Market(), UsualMove()
         self._index = PriceIndex()
         self._level = OVER
         self._quiet = 0
-        self._deepest: Notice | None = None
+        self._deepest = None
 
     def push(self, bars: Bars) -> list[Notice]:
         bars = self._index.prices(bars, self._rules.values)
@@ -109,27 +119,6 @@ class SelloffDetector:
                     notices.append(replace(self._deepest, time=time, level=OVER))
                     self._level, self._deepest = OVER, None
         return notices
-
-    def snapshot(self) -> State:
-        usual = self._usual
-        # JSON has no infinity, and a known move is never 0.
-        recent = [move if move < math.inf else 0.0 for move in usual.recent]
-        return {
-            "market": self._market.snapshot(),
-            "usual": [usual.squares, usual.weight, usual.count, recent],
-            "index": save(self._index),
-            "level": self._level,
-            "quiet": self._quiet,
-            "deepest": self._deepest and asdict(self._deepest),
-        }
-
-    def restore(self, state: State) -> None:
-        self._market.restore(state["market"])
-        load(self._index, state.get("index", {}))
-        self._usual.squares, self._usual.weight, self._usual.count, recent = state["usual"]
-        self._usual.recent = deque(move or math.inf for move in recent)
-        self._level, self._quiet = state["level"], state["quiet"]
-        self._deepest = state["deepest"] and Notice(**state["deepest"])
 
     def _falling(self, path: Path, bar: int, fall: float, level: str) -> list[Notice]:
         self._quiet = 0

@@ -5,9 +5,6 @@ from bisect import bisect_left, insort
 from dataclasses import dataclass
 from math import sqrt
 
-import numpy as np
-
-from stream.arrays import State
 from stream.spectral.estimate import Estimate
 
 _HOUR = 3_600_000
@@ -46,13 +43,71 @@ class Signals:
     alarm: bool | None
 
 
-class RiskSignals:
+class _Window:
+    """The values of a trailing stretch of time, and never fewer than the last `least`.
+
+    Keeping those carries the signals over weekends and halts that are longer than the window.
+    """
+
+    _times: array  # type: ignore[type-arg]  # not generic before Python 3.12
+    _values: array  # type: ignore[type-arg]
+    _sum: float
+    _squares: float
+
+    def __init__(self, length: int, round_ms: int, least: int, trading_time: bool) -> None:
+        self._spacing = round_ms * max(1, -(-length // (round_ms * _MOST_SAMPLES)))
+        self._length = length
+        self._least = max(least, -(-length // self._spacing)) if trading_time else least
+        self._times, self._values = array("q"), array("d")
+        self._ranked: list[float] = []
+        self._sum = self._squares = 0.0
+
+    def after_load(self) -> None:
+        self._ranked = sorted(self._values)
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def samples_in(self, duration: int) -> int:
+        return duration // self._spacing
+
+    def add(self, time: int, value: float) -> None:
+        times = self._times
+        if times and time - times[-1] < self._spacing:
+            return
+        times.append(time)
+        self._values.append(value)
+        insort(self._ranked, value)
+        self._sum += value
+        self._squares += value * value
+        while len(times) > self._least and times[0] <= time - self._length:
+            old = self._values.pop(0)
+            del times[0], self._ranked[bisect_left(self._ranked, old)]
+            self._sum -= old
+            self._squares -= old * old
+
+    def median(self) -> float:
+        ranked = self._ranked
+        return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+    def mean(self) -> float:
+        return self._sum / len(self)
+
+    def deviation(self) -> float:
+        return sqrt(max(self._squares - self._sum * self.mean(), 0.0) / (len(self) - 1))
+
+
+class StressSignals:
     """Turns estimates into `Signals`. Times and windows are milliseconds.
 
     A window too short to hold enough rounds is widened, so the defaults serve daily rounds too.
     Under `trading_time` only rounds with an estimate count towards a window's length, and the
     default stress window holds 168 of them at least.
     """
+
+    _spikes: _Window
+    _short: _Window
+    _long: _Window
 
     def __init__(
         self,
@@ -96,74 +151,3 @@ class RiskSignals:
                 (self._short.mean() - self._long.mean()) / deviation if deviation > 1e-6 else 0.0
             )
         return Signals(shift, stress, None if stress is None else stress > self._threshold)
-
-    def snapshot(self) -> State:
-        return {
-            "spikes": self._spikes.snapshot(),
-            "short": self._short.snapshot(),
-            "long": self._long.snapshot(),
-        }
-
-    def restore(self, state: State) -> None:
-        self._spikes.restore(state["spikes"])
-        self._short.restore(state["short"])
-        self._long.restore(state["long"])
-
-
-class _Window:
-    """The values of a trailing stretch of time, and never fewer than the last `least`.
-
-    Keeping those carries the signals over weekends and halts that are longer than the window.
-    """
-
-    def __init__(self, length: int, round_ms: int, least: int, trading_time: bool) -> None:
-        self._spacing = round_ms * max(1, -(-length // (round_ms * _MOST_SAMPLES)))
-        self._length = length
-        self._least = max(least, -(-length // self._spacing)) if trading_time else least
-        self._times, self._values = array("q"), array("d")
-        self._ranked: list[float] = []
-        self._sum = self._squares = 0.0
-
-    def __len__(self) -> int:
-        return len(self._times)
-
-    def samples_in(self, duration: int) -> int:
-        return duration // self._spacing
-
-    def add(self, time: int, value: float) -> None:
-        times = self._times
-        if times and time - times[-1] < self._spacing:
-            return
-        times.append(time)
-        self._values.append(value)
-        insort(self._ranked, value)
-        self._sum += value
-        self._squares += value * value
-        while len(times) > self._least and times[0] <= time - self._length:
-            old = self._values.pop(0)
-            del times[0], self._ranked[bisect_left(self._ranked, old)]
-            self._sum -= old
-            self._squares -= old * old
-
-    def median(self) -> float:
-        ranked = self._ranked
-        return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
-
-    def mean(self) -> float:
-        return self._sum / len(self)
-
-    def deviation(self) -> float:
-        return sqrt(max(self._squares - self._sum * self.mean(), 0.0) / (len(self) - 1))
-
-    def snapshot(self) -> State:
-        return {
-            "times": np.array(self._times),
-            "values": np.array(self._values),
-            "sum": self._sum,
-            "squares": self._squares,
-        }
-
-    def restore(self, state: State) -> None:
-        self._times, self._values = array("q", state["times"]), array("d", state["values"])
-        self._ranked = sorted(self._values)
-        self._sum, self._squares = state["sum"], state["squares"]

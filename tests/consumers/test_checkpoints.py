@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from consumers.checkpoints import Checkpoints, resume_offset
+from consumers.checkpoints import Checkpoint, Checkpoints, resume_offset
 from stream.broker import Keep, MemoryBroker, Topic
 from stream.runtime.errors import BrokerError
 
 
-def state(seen):
-    return {"seen": seen, "matrix": np.full((600, 600), float(seen))}
+def state(offset):
+    return Checkpoint(offset, {"matrix": np.full((600, 600), float(offset))}, {})
 
 
 async def load(messages):
@@ -20,7 +20,7 @@ async def load(messages):
 
 def written(*offsets):
     writer = Checkpoints(MemoryBroker(None), "t")
-    return [message for seen in offsets for message in writer.messages(state(seen))]
+    return [message for offset in offsets for message in writer.messages(state(offset))]
 
 
 async def test_the_latest_checkpoint_comes_back_whole_from_its_chunks():
@@ -37,11 +37,11 @@ async def test_a_torn_checkpoint_gives_way_to_the_one_before(lost):
 async def test_a_flipped_bit_is_caught():
     *good, last = written(1, 2)
     damaged = last._replace(value=last.value[:-1] + bytes([last.value[-1] ^ 1]))
-    assert (await load([*good, damaged]))["seen"] == 1
+    assert (await load([*good, damaged])).next_offset == 1
 
 
 async def test_a_stale_workers_checkpoint_does_not_win_by_being_last():
-    assert (await load(written(9, 5)))["seen"] == 9
+    assert (await load(written(9, 5))).next_offset == 9
 
 
 @pytest.mark.parametrize("offset", [4, 21])

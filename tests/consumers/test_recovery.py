@@ -13,6 +13,7 @@ from consumers.aggregator.machine import Aggregator, Closing
 from consumers.node.machine import Node
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, MINUTE
+from stream.state import load, save
 from stream.wire.codec import encode, encode_batch, pack, unpack
 from stream.wire.messages import End, Open
 from tests.support.market import START, pieces, records, walk
@@ -56,15 +57,15 @@ def expected(method):
 @given(st.lists(st.integers(1, 149), max_size=10), st.randoms())
 def test_a_nodes_batches_crashes_and_repeats_change_no_estimate(method, cuts, rng):
     inbox, node, sent = bar_records("a", cuts), Node("a", model(method)), []
-    checkpoint = pack(node.snapshot())
+    checkpoint = pack(save(node))
     for step in range(1000):
         output = node.handle(inbox[node.next_offset : node.next_offset + rng.randint(1, 3)], NOW)
         sent += map(encode, output.fusion)
         if rng.random() < 0.5:
-            checkpoint = pack(node.snapshot())
+            checkpoint = pack(save(node))
         if step < 20 and rng.random() < 0.4:
             node = Node("a", model(method))
-            node.restore(unpack(checkpoint))
+            load(node, unpack(checkpoint))
         if node.next_offset == len(inbox):
             break
     assert fuse(method, [*sent, *reports("b", method), *reports("c", method)]) == expected(method)
@@ -83,10 +84,11 @@ def test_the_order_of_venues_and_the_aggregators_crashes_change_no_estimate(meth
             topic[aggregator.next_offset : aggregator.next_offset + rng.randint(1, 9)], NOW
         )
         found += aggregator.close(NOW)
-        state = unpack(pack(aggregator.snapshot()))
+        earliest = aggregator.rounds.earliest_offset(aggregator.next_offset)
+        state = unpack(pack(save(aggregator)))
         aggregator = Aggregator(model(method), Closing(), NOW)
-        aggregator.restore(state, NOW)
-        aggregator.handle(topic[state["offset"] : state["seen"]], NOW)
+        load(aggregator, state)
+        aggregator.handle(topic[earliest : aggregator.next_offset], NOW)
     assert found == expected(method)
     assert aggregator.totals["duplicates"] == aggregator.totals["late"] == 0
     assert aggregator.rounds.done(1)
@@ -108,7 +110,7 @@ def test_the_pipeline_leaves_no_cycles_for_the_collector_which_commands_seldom_r
     try:
         node = Node("a", model(method))
         node.handle(bar_records("a", range(10, 150, 10)), NOW)
-        pack(node.snapshot())
+        pack(save(node))
         fuse(method, [value for venue in VENUES for value in reports(venue, method)])
         assert gc.collect() == 0
     finally:

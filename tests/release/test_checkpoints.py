@@ -1,24 +1,98 @@
 """The release's checkpoints load, and go on to the release's results."""
 
+import numpy as np
 import pytest
 
+from consumers.aggregator.machine import Aggregator, Closing
+from consumers.aggregator.resuming import resume
+from consumers.aggregator.silence import Silences
+from consumers.checkpoints import Checkpoint
 from consumers.migration import LAYOUT, upgraded
+from consumers.node.machine import Node
+from stream.broker import Record
+from stream.market.bars import Bars
+from stream.market.rows import RowMaker, Rows
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.spectral import make_fusion, make_tracker
 from stream.state import load, save
-from stream.wire.codec import decode_for_aggregator, pack, unpack
+from stream.wire.codec import decode_for_aggregator, encode_batch, pack, unpack
 from stream.wire.messages import Report
 from tests.release.recorded import assert_agrees, fixture, released_estimates, value
 
 each_run = pytest.mark.parametrize(("run", "method"), [("venues", "robust"), ("split", "paper")])
 
 
-def checkpoints(run):
+NOW = 20_000 * DAY
+
+
+def released(run):
     """The last state on each checkpoint topic."""
     return {
-        topic: upgraded(unpack(unpack(value(records[-1]))["data"].tobytes()))
+        topic: unpack(unpack(value(records[-1]))["data"].tobytes())
         for topic, records in fixture(run)["half"].items()
         if topic.startswith("checkpoints")
     }
+
+
+def checkpoints(run):
+    return {topic: upgraded(state)["machine"] for topic, state in released(run).items()}
+
+
+def node_from(state, method="robust"):
+    load(node := Node("east", Model(k=2, round=HOUR, method=method)), upgraded(state)["machine"])
+    return node
+
+
+@each_run
+def test_the_aggregator_resumes_where_the_release_stopped(run, method):
+    old, model = released(run)["checkpoints"], Model(k=2, round=HOUR, method=method)
+    aggregator = Aggregator(model, Closing(), NOW)
+    service = resume(Checkpoint(**upgraded(old)), aggregator, Silences(HOUR, NOW))
+    assert (service.leader, service.context_offset) == (old["leader"], old["context"])
+    assert (service.first_offset(range(99)), aggregator.next_offset) == (20, 20)
+    assert aggregator.totals == {**old["totals"], "selloffs": 0, "forecasts": 0, "breaches": 0}
+    assert pack(save(aggregator)["stress"]) == pack(old["signals"])
+    assert aggregator.rounds.closed == old["rounds"]["closed"]
+    assert old["rounds"]["venues"] == {
+        name: [v.reached, v.first, v.epoch, v.ended_epoch, v.ended_at, v.replay, v.source]
+        for name, v in aggregator.rounds.venues.items()
+    }
+
+
+@each_run
+def test_every_node_resumes_where_the_release_stopped(run, method):
+    states = [state for state in released(run).values() if "maker" in state]
+    assert len(states) == 2
+    for old in states:
+        node = node_from(old, method)
+        assert (node.next_offset, node.notes) == (old["seen"], old["maker"]["notes"])
+        assert (node.intake.sequencer.cursor, node.intake.opened) == (old["cursor"], old["opened"])
+
+
+def test_a_node_keeps_the_rows_of_a_round_under_way():
+    old = released("split")["checkpoints.east-1"]
+    end, values = old["reported"] + HOUR, np.random.default_rng(0).normal(size=(6, 5))
+    old["batch"] = [end, old["symbols"], values.mean(axis=1), values]
+    node = node_from(old, "paper")
+    (idle,) = encode_batch(Rows.idle(old["cursor"], end))
+    (report,) = node.handle([Record("bars", old["seen"], None, idle, 0)], NOW).fusion
+    load(tracker := make_tracker("paper", 2, 5), upgraded(old)["machine"]["tracker"])
+    assert report.end == end
+    np.testing.assert_array_equal(report.estimate.spikes, tracker.update(values).spikes)
+
+
+@pytest.mark.parametrize(("gap", "dropped"), [(0, 0), (2 * HOUR, 1)])
+def test_a_row_maker_tells_a_halt_from_the_next_bar(gap, dropped):
+    old = released("venues")["checkpoints.east"]
+    load(
+        maker := RowMaker(Model(round=HOUR, warmup=2 * HOUR).rules),
+        upgraded(old)["machine"]["maker"],
+    )
+    start, close = old["cursor"] + gap, np.exp(old["maker"]["assets"]["price"])
+    bars = Bars(tuple("ABCDE"), start, 5 * MINUTE, close * np.linspace(1.001, 1.01, 12)[:, None])
+    times = [time for rows in maker.push(bars) for time in rows.times if time >= start]
+    assert times[0] == start + dropped * bars.interval
 
 
 @each_run
@@ -49,5 +123,5 @@ def test_a_tracker_gets_all_that_the_release_had_learnt(run, method):
 
 
 def test_a_checkpoint_of_this_layout_is_left_as_it_is():
-    state = {"seen": 3, "fusion": save(make_fusion("robust", 2))}
+    state = Checkpoint(3, save(make_fusion("robust", 2)), {})._asdict()
     assert pack(upgraded(state | {"layout": LAYOUT})) == pack(state)

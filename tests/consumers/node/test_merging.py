@@ -14,6 +14,7 @@ from consumers.node.machine import Node
 from consumers.sequence import STRAY
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
+from stream.state import load, save
 from stream.wire.codec import encode, pack, unpack
 from tests.support.market import START, columns, pieces, plain, records, walk
 
@@ -57,8 +58,8 @@ def test_splits_repeats_and_crashes_change_no_report(rng):
         assert output.rejected == []
         sent += estimates(output)
         if rng.random() < 0.1:
-            state, node = unpack(pack(node.snapshot())), Node("v", MODEL)
-            node.restore(state)
+            state, node = unpack(pack(save(node))), Node("v", MODEL)
+            load(node, state)
     assert sent == whole()
 
 
@@ -114,8 +115,8 @@ def test_symbols_with_a_wrong_clock_are_held_and_then_strays_and_close_no_bar():
 def test_held_batches_are_in_the_checkpoint_so_retention_cannot_take_them():
     far = walk(6, 5, start=START + 6 * DAY)
     node, _ = handle([*MINUTES[:40], far])
-    state, node = unpack(pack(node.snapshot())), Node("v", MODEL)
-    node.restore(state)
+    state, node = unpack(pack(save(node))), Node("v", MODEL)
+    load(node, state)
     assert node.next_offset == 41
     count, why = node.intake.held(NOW)
     assert (count, why[-44:]) == (1, "2024-01-01T00:40:00Z to 2024-01-07T00:00:00Z")

@@ -6,9 +6,10 @@ import pytest
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker, RowRules
 from stream.runtime.times import MINUTE
+from stream.state import load, save
 
 
-def rows(missing, bounded, batch=1800, old=False):
+def rows(missing, bounded, batch=1800):
     steps = np.random.default_rng(0).normal(0, 1e-3, (1800, 12))
     close = 100 * np.exp(steps.cumsum(axis=0))
     close[1700:1735, :missing] = np.nan
@@ -16,11 +17,9 @@ def rows(missing, bounded, batch=1800, old=False):
     for start in range(0, bars.end, batch * MINUTE):
         maker = RowMaker(RowRules(bounded=bounded))
         if state:
-            if old:
-                del state["assets"]["absent"]
-            maker.restore(state)
+            load(maker, state)
         made += maker.push(bars.between(start, min(start + batch * MINUTE, bars.end)))
-        state = maker.snapshot()
+        state = save(maker)
     return np.concatenate([part.values for part in made if part.symbols])
 
 
@@ -34,7 +33,3 @@ def test_a_hole_in_a_few_assets_is_left_alone():
 
 def test_batches_and_restarts_change_nothing():
     assert np.array_equal(rows(11, True, batch=7), rows(11, True))
-
-
-def test_a_released_snapshot_is_taken_up():
-    assert np.array_equal(rows(11, True, batch=900, old=True), rows(11, True))

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker, RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE
+from stream.state import load, save
 from stream.wire.codec import pack, unpack
 from tests.support.market import START, pieces, walk
 
@@ -22,8 +23,8 @@ def rows_of(blocks, rules=RULES, restart=False):
             for time, values in zip(rows.times.tolist(), rows.values.tolist(), strict=True):
                 found[(time - START) // MINUTE] = dict(zip(rows.symbols, values, strict=True))
         if restart:
-            state, maker = unpack(pack(maker.snapshot())), RowMaker(rules)
-            maker.restore(state)
+            state, maker = unpack(pack(save(maker))), RowMaker(rules)
+            load(maker, state)
     return found
 
 

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from consumers.node.machine import Node
-from stream.market.rows import RowMaker, RowRules
+from stream.market.rows import RowRules
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE, format_time
-from stream.wire.codec import pack, unpack
-from tests.stream.market.test_rows import RULES, rows_of
+from tests.stream.market.test_rows import rows_of
 from tests.support.market import START, pieces, records, walk
 
 DAILY = RowRules(round=7 * DAY)
@@ -129,16 +128,6 @@ def test_batching_restarts_and_later_bars_change_nothing(bars, rules, seed):
     whole = rows_of([bars], rules)
     assert rows_of(parts, rules, restart=True) == whole
     assert rows_of(parts[:30], rules).items() <= whole.items()
-
-
-def test_a_checkpoint_without_a_calendar_resumes_into_a_halt():
-    bars, old, new = walk(4, 200), RowMaker(RULES), RowMaker(RULES)
-    bars.close[100:110] = np.nan
-    before, after = pieces(bars, [100])
-    old.push(before)
-    state = unpack(pack(old.snapshot()))
-    new.restore({key: state[key] for key in ("assets", "notes", "open")})
-    assert min(time for rows in new.push(after) for time in rows.times) == START + 111 * MINUTE
 
 
 @pytest.mark.parametrize(("days", "believed"), [(3, True), (5, True), (30, False)])

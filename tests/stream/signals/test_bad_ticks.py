@@ -10,7 +10,7 @@ from producers.files import open_history
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker
 from stream.runtime.settings import Model
-from stream.signals.stress import RiskSignals
+from stream.signals.stress import StressSignals
 from stream.spectral import make_fusion, make_tracker
 
 MODEL = Model()
@@ -23,7 +23,7 @@ class Pipeline:
     def __init__(self, assets):
         self.maker, self.tracker = RowMaker(MODEL.rules), make_tracker("robust", 3, assets)
         self.fusion = make_fusion("robust", 3)
-        self.signals = RiskSignals(MODEL.round, threshold=MODEL.alarm_above, trading_time=True)
+        self.signals = StressSignals(MODEL.round, threshold=MODEL.alarm_above, trading_time=True)
 
     def stress(self, bars):
         found = {}

@@ -13,6 +13,7 @@ from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.signals.episodes import Episodes
 from stream.signals.selloff import LEVELS, Notice, SelloffDetector, SelloffRules
+from stream.state import load, save
 from stream.wire.codec import decode_for_aggregator, encode, pack, unpack
 from tests.support.market import START, pieces, shocked, walk
 
@@ -91,12 +92,12 @@ def test_a_quiet_market_is_judged_by_its_own_moves():
 def test_batching_and_restarts_change_no_notice(cuts, interval):
     bars = replace(shocked(shocked(CALM, 300, 0.95), 700, 0.99), interval=interval)
     bars.close[np.random.default_rng(0).random(bars.close.shape) < 0.3] = np.nan
-    told, state = [], SelloffDetector("v", SelloffRules()).snapshot()
+    told, state = [], save(SelloffDetector("v", SelloffRules()))
     for piece in pieces(bars, cuts):
         detector = SelloffDetector("v", SelloffRules())
-        detector.restore(unpack(pack(state)))
+        load(detector, unpack(pack(state)))
         told += detector.push(piece)
-        state = detector.snapshot()
+        state = save(detector)
     assert told == notices(bars) != []
 
 

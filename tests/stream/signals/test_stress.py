@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
-from stream.signals.stress import RiskSignals, usual_threshold
+from stream.signals.stress import StressSignals, usual_threshold
+from stream.state import save
 
 
 def estimate(spike, ratio=0.5, noise=0.1):
@@ -14,7 +15,7 @@ def estimate(spike, ratio=0.5, noise=0.1):
 def test_stress_and_shift_are_what_pandas_makes_of_their_definitions():
     import pandas as pd
 
-    rng, signals = np.random.default_rng(0), RiskSignals(HOUR, threshold=5)
+    rng, signals = np.random.default_rng(0), StressSignals(HOUR, threshold=5)
     hours = np.flatnonzero(rng.random(600) < 0.9)
     index = pd.to_datetime(hours, unit="h")
     spikes = pd.Series(1 + rng.lognormal(size=len(hours)) ** 2, index)
@@ -32,14 +33,14 @@ def test_stress_and_shift_are_what_pandas_makes_of_their_definitions():
 
 @pytest.mark.parametrize("length", [MINUTE, 15 * MINUTE, DAY, 30 * DAY])
 def test_signals_start_unknown_and_become_known_at_any_length_of_round(length):
-    signals = RiskSignals(length, threshold=usual_threshold(length))
+    signals = StressSignals(length, threshold=usual_threshold(length))
     found = [signals.update(i * length, estimate(8.0)) for i in range(1500)]
     assert (found[0].shift, found[0].stress, found[0].alarm) == (None, None, None)
     assert (found[-1].shift, found[-1].stress, found[-1].alarm) == (0, 1, False)
 
 
 def test_a_halt_longer_than_the_window_does_not_blind_the_alarm():
-    signals = RiskSignals(15 * MINUTE, threshold=usual_threshold(15 * MINUTE))
+    signals = StressSignals(15 * MINUTE, threshold=usual_threshold(15 * MINUTE))
     for i in range(100):
         signals.update(i * 15 * MINUTE, estimate(8.0))
     found = [signals.update(60 * DAY + i * 15 * MINUTE, estimate(800.0)) for i in range(2)]
@@ -47,7 +48,7 @@ def test_a_halt_longer_than_the_window_does_not_blind_the_alarm():
 
 
 def test_a_market_without_a_common_factor_raises_no_alarm():
-    signals, rng = RiskSignals(HOUR, threshold=usual_threshold(HOUR)), np.random.default_rng(0)
+    signals, rng = StressSignals(HOUR, threshold=usual_threshold(HOUR)), np.random.default_rng(0)
     spikes = np.maximum(rng.normal(0, 0.4, 400), 0)
     assert not any(
         signals.update(i * HOUR, estimate(s, noise=1)).alarm for i, s in enumerate(spikes)
@@ -55,22 +56,22 @@ def test_a_market_without_a_common_factor_raises_no_alarm():
 
 
 def test_short_rounds_do_not_swell_the_checkpoint():
-    signals = RiskSignals(SECOND, threshold=usual_threshold(SECOND), stress_window=HOUR)
+    signals = StressSignals(SECOND, threshold=usual_threshold(SECOND), stress_window=HOUR)
     for i in range(8000):
         signals.update(i * SECOND, estimate(8.0))
-    assert len(signals.snapshot()["spikes"]["values"]) <= 720
+    assert len(save(signals)["spikes"]["values"]) <= 720
 
 
 def test_in_trading_time_a_closure_takes_nothing_from_the_windows():
     rng = np.random.default_rng(0)
     rounds = [estimate(1 + rng.lognormal(), rng.random()) for _ in range(400)]
-    closing, unbroken = (RiskSignals(HOUR, threshold=5, trading_time=on) for on in (True, False))
+    closing, unbroken = (StressSignals(HOUR, threshold=5, trading_time=on) for on in (True, False))
     for i, each in enumerate(rounds):
         assert closing.update(i // 7 * DAY + i % 7 * HOUR, each) == unbroken.update(i * HOUR, each)
 
 
 def test_a_crisis_that_builds_over_weeks_is_judged_against_the_calm_before_it():
-    signals = RiskSignals(7 * DAY, threshold=10, trading_time=True)
+    signals = StressSignals(7 * DAY, threshold=10, trading_time=True)
     for week, spike in enumerate([8.0] * 100 + [24, 40, 40, 70, 50, 200]):
         found = signals.update(week * 7 * DAY, estimate(spike))
     assert found.stress == 25

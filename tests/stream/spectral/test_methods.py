@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream.runtime.errors import SettingsError
-from stream.signals.stress import RiskSignals, usual_threshold
+from stream.signals.stress import StressSignals, usual_threshold
 from stream.spectral import (
     METHODS,
     WEIGHTINGS,
@@ -61,7 +61,7 @@ def play(method, weights, alpha, k, rounds, *, restart):
     rng, nodes, assets, outputs = np.random.default_rng(0), {}, {}, []
     fusion, signals = (
         make_fusion(method, k, weights=weights),
-        RiskSignals(3_600_000, threshold=usual_threshold(3_600_000)),
+        StressSignals(3_600_000, threshold=usual_threshold(3_600_000)),
     )
 
     def through(old, new):
@@ -87,9 +87,9 @@ def play(method, weights, alpha, k, rounds, *, restart):
             assert np.linalg.norm(node.leading) == pytest.approx(1)
         fusion = through(fusion, make_fusion(method, k, weights=weights))
         if restart:
-            state = unpack(pack(signals.snapshot()))
-            signals = RiskSignals(3_600_000, threshold=usual_threshold(3_600_000))
-            signals.restore(state)
+            state = unpack(pack(save(signals)))
+            signals = StressSignals(3_600_000, threshold=usual_threshold(3_600_000))
+            load(signals, state)
         if estimate := fusion.update(reports, independent=bool(time % 2)):
             assert_sensible(estimate)
             risk = signals.update(time * 3_600_000, estimate)

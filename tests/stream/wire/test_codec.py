@@ -15,6 +15,7 @@ from stream.runtime.limits import MAX_MESSAGE_BYTES
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.spectral import make_tracker
+from stream.state import save
 from stream.wire.codec import (
     decode_context,
     decode_for_aggregator,
@@ -73,8 +74,8 @@ def survive(raw):
     assert all(reason for _, reason in [*output.rejected, *rejected])
     for record in aggregator.close(NOW + DAY):
         assert np.isfinite(record["spikes"]).all()
-    assert unpack(pack(node.snapshot()))
-    assert unpack(pack(aggregator.snapshot()))
+    assert unpack(pack(save(node)))
+    assert unpack(pack(save(aggregator)))
 
 
 def mutate(data, tree):
