@@ -49,7 +49,7 @@ class MarketSignals:
         self._round, self._market = round_length, market
         fade = max(DAY / round_length, _LEAST_FADE_ROUNDS)
         self._fragility, self._shift = FadingMean(fade), FadingMean(fade)
-        self._outlook = Outlook(horizon_rounds)
+        self._outlook = Outlook(horizon_rounds, round_length)
 
     def update(
         self,

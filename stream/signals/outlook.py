@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream.arrays import Floats
+from stream.signals.nights import Nights
 
 TAIL = 0.01
 LEAST_HORIZONS = 100
@@ -64,6 +65,7 @@ class Outlook:
     _sums: list[float]
     _weights: list[float]
     _bars: int
+    _nights: Nights
     _recent: list[float]
     """The returns of the last horizon's rounds."""
     _elapsed: int | None
@@ -74,8 +76,9 @@ class Outlook:
     _standardised: Floats
     _tail: tuple[float, float] | None
 
-    def __init__(self, horizon: int) -> None:
+    def __init__(self, horizon: int, round_length: int) -> None:
         self._horizon = self._wanted_horizon = horizon
+        self._nights = Nights(round_length)
         self._sums, self._weights = [0.0] * len(_HALF_LIVES), [0.0] * len(_HALF_LIVES)
         self._bars, self._recent, self._standardised, self._tail = 0, [], np.empty(0), None
         self._elapsed, self._deviation, self._at_risk = None, 0.0, None
@@ -91,7 +94,8 @@ class Outlook:
         """Take the round that ends `number` rounds after the epoch, with its realised variance."""
         self._recent = [*self._recent, market_return][-self._horizon :]
         horizon_return = sum(self._recent) if len(self._recent) == self._horizon else None
-        deviation = math.sqrt(self._horizon * self._next_variance(variance, bars))
+        self._learn(variance / self._nights.update(number, variance, self._variance), bars)
+        deviation = math.sqrt(self._nights.ahead(self._horizon) * self._variance)
 
         # The first horizon ends on the clock's grid. From there on they count trading time.
         self._elapsed = (number if self._elapsed is None else self._elapsed + 1) % self._horizon
@@ -105,15 +109,18 @@ class Outlook:
             self._deviation, self._at_risk = deviation, at_risk
         return Forecast(at_risk, shortfall, horizon_return, breach)
 
-    def _next_variance(self, variance: float, bars: int) -> float:
-        """The forecast of one round's variance: the mean of the three exponential means."""
+    @property
+    def _variance(self) -> float:
+        """The forecast for one ordinary round: the mean of the three exponential means."""
+        pairs = zip(self._sums, self._weights, strict=True)
+        return sum(total / weight for total, weight in pairs if weight) / len(_HALF_LIVES)
+
+    def _learn(self, variance: float, bars: int) -> None:
         self._bars += bars
         for j, (horizons, least_bars) in enumerate(_HALF_LIVES):
             decay = 0.5 ** (1 / max(horizons * self._horizon, least_bars / bars))
             self._sums[j] = decay * self._sums[j] + variance
             self._weights[j] = decay * self._weights[j] + 1
-        means = [total / weight for total, weight in zip(self._sums, self._weights, strict=True)]
-        return sum(means) / len(means)
 
     def _settle(self, horizon_return: float) -> bool | None:
         """Learn from the horizon that has ended, and say whether it breached its forecast."""

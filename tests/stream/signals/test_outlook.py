@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stream.runtime.times import HOUR
 from stream.signals.outlook import LEAST_HORIZONS, Outlook, realised_variance, tail
 from stream.state import load, save
 from stream.wire.codec import pack, unpack
@@ -26,7 +27,7 @@ def forecasts(outlook, rounds, first=1):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_one_horizon_in_a_hundred_is_breached(seed):
-    made = forecasts(Outlook(1), clustered(8000, seed))
+    made = forecasts(Outlook(1, HOUR), clustered(8000, seed))
     assert 0.007 < np.mean([one.breach for one in made if one.breach is not None]) < 0.013
 
 
@@ -42,7 +43,7 @@ def test_the_tail_is_the_weibull_quantile_and_the_mean_beyond_it(count, seed):
 @given(st.integers(1, 4), st.integers(1, 599))
 def test_a_breach_is_a_horizons_loss_beyond_the_forecast_made_before_it(horizon, restart):
     rounds = clustered(600, seed=restart)
-    made = forecasts(Outlook(horizon), rounds)
+    made = forecasts(Outlook(horizon, HOUR), rounds)
     assert all(one.value_at_risk is None for one in made[: LEAST_HORIZONS * horizon])
     scored = [at for at, one in enumerate(made) if one.breach is not None]
     assert set(np.diff(scored)) == {horizon}
@@ -52,14 +53,14 @@ def test_a_breach_is_a_horizons_loss_beyond_the_forecast_made_before_it(horizon,
         assert made[at].horizon_return == pytest.approx(-loss)
         assert made[at].breach == (loss > earlier.value_at_risk)
 
-    first, second = Outlook(horizon), Outlook(horizon)
+    first, second = Outlook(horizon, HOUR), Outlook(horizon, HOUR)
     before = forecasts(first, rounds[:restart])
     load(second, unpack(pack(save(first))))
     assert before + forecasts(second, rounds[restart:], restart + 1) == made
 
 
 def test_a_new_horizon_needs_no_new_warm_up_and_scores_no_old_forecast():
-    rounds, short, long = clustered(408, 0), Outlook(1), Outlook(4)
+    rounds, short, long = clustered(408, 0), Outlook(1, HOUR), Outlook(4, HOUR)
     before = forecasts(short, rounds[:400])[-1]
     load(long, save(short))
     after = forecasts(long, rounds[400:], 401)
@@ -71,9 +72,9 @@ def test_one_early_crash_does_not_become_the_forecast():
     calm = 1e-3 * np.random.default_rng(0).standard_normal((130, 4))
     crashed = calm.copy()
     crashed[110] = -0.04
-    usual, after = (forecasts(Outlook(1), rounds)[-1] for rounds in (calm, crashed))
+    usual, after = (forecasts(Outlook(1, HOUR), rounds)[-1] for rounds in (calm, crashed))
     assert usual.value_at_risk < after.value_at_risk < 0.16 / 2
 
 
 def test_a_market_that_never_moves_has_no_forecast():
-    assert forecasts(Outlook(1), np.zeros((300, 4)))[-1].value_at_risk is None
+    assert forecasts(Outlook(1, HOUR), np.zeros((300, 4)))[-1].value_at_risk is None
