@@ -7,6 +7,7 @@ so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spikewatch.version import __version__ as __version__
 from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from stream.market.bars import Bars
     from stream.spectral import Estimate
 
-__version__ = "0.1.0"
 __all__ = [
     "Bars",
     "DataError",

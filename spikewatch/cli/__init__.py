@@ -101,7 +101,7 @@ def _overview(words: list[str]) -> None:
     if words and not words[0].startswith("-"):
         parser.error(f"there is no command {words[0]!r}; choose from {', '.join(COMMANDS)}")
     if parser.parse_args(words).version:
-        print("spikewatch", import_module("spikewatch").__version__)
+        print("spikewatch", import_module("spikewatch.version").__version__)
     else:
         parser.print_help()
 

@@ -11,7 +11,6 @@ from string import Template
 import orjson
 
 from consumers.run_folder import DESCRIPTION
-from spikewatch import __version__
 from spikewatch.report import tables, verdicts
 from spikewatch.report.answers import Answer, answers
 from spikewatch.report.charts import Chart, pack, plan_charts
@@ -25,6 +24,7 @@ from spikewatch.report.findings import (
 from spikewatch.report.markup import Html, count, facts, join, length, moment, tag
 from spikewatch.report.reading import Run
 from spikewatch.report.saved import as_written
+from spikewatch.version import __version__
 
 _SPANS = {"1 d": 86_400, "7 d": 7 * 86_400, "30 d": 30 * 86_400, "1 y": 365 * 86_400}
 

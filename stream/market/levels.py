@@ -41,30 +41,30 @@ class Levels:
         """
         scores = np.zeros(readings.shape)
         present = np.zeros(readings[:, 0].shape, bool)
-        seen = ~np.isnan(readings)
-        for i in np.flatnonzero(seen.any(axis=(1, 2))).tolist():
+        observed = ~np.isnan(readings)
+        for i in np.flatnonzero(observed.any(axis=(1, 2))).tolist():
             self._follow(readings[i], times[i], rules.delisted_after(interval))
             known = (self.weight >= _MIN_READINGS) & (self.variance > 0)
             warm = times[i, 0] - self.listed >= rules.warmup_for(interval)
-            present[i] = known & warm & seen[i].any(axis=0) & (self.quiet <= rules.silence)
-            centred = np.where(seen[i], readings[i] - self.mean, 0.0)
+            present[i] = known & warm & observed[i].any(axis=0) & (self.quiet <= rules.silence)
+            centred = np.where(observed[i], readings[i] - self.mean, 0.0)
             deviation = np.where(known, np.sqrt(self.variance), np.inf)
             scores[i] = centred / deviation
             centred = centred.clip(-_WINSOR * deviation, _WINSOR * deviation)
-            self._learn(centred, seen[i].sum(axis=0), rules.decay_for(interval))
+            self._learn(centred, observed[i].sum(axis=0), rules.decay_for(interval))
         return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE), present
 
     def _follow(self, readings: Floats, times: Ints, lapse: int) -> None:
         """Note which series changed. One that was stuck or away for `lapse` bars starts afresh."""
-        seen, columns = ~np.isnan(readings), np.arange(readings.shape[1])
-        changed = (seen & (readings != self.last)).any(axis=0)
-        first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
+        observed, columns = ~np.isnan(readings), np.arange(readings.shape[1])
+        changed = (observed & (readings != self.last)).any(axis=0)
+        first, last = observed.argmax(axis=0), len(observed) - 1 - observed[::-1].argmax(axis=0)
         new = changed & (self.quiet > lapse)
         self.mean = np.where(new, readings[first, columns], self.mean)
         self.weight = np.where(new, 0.0, self.weight)
         self.listed = np.where(new, times[first], self.listed)
         self.last = np.where(changed, readings[last, columns], self.last)
-        self.quiet = np.where(changed, 0, self.quiet + seen.any(axis=1).sum())
+        self.quiet = np.where(changed, 0, self.quiet + observed.any(axis=1).sum())
 
     def _learn(self, centred: Floats, count: Ints, decay: float) -> None:
         earlier = decay * self.weight

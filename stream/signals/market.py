@@ -21,7 +21,7 @@ def window_bars(interval: int) -> int:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Path:
+class MarketPath:
     """The market over consecutive trading bars. The first `window` of them are earlier bars."""
 
     symbols: tuple[str, ...]
@@ -51,15 +51,15 @@ class Path:
         return int(self.times[peak]), moved
 
 
-class Market:
+class MedianMarket:
     """Follows one venue. The numbers do not depend on how its bars are batched."""
 
-    _tail: Path | None
+    _tail: MarketPath | None
 
     def __init__(self) -> None:
         self._tail = None
 
-    def push(self, bars: Bars) -> Path | None:
+    def push(self, bars: Bars) -> MarketPath | None:
         """The path through `bars`, if anything traded in them."""
         trading = np.isfinite(bars.close).sum(axis=1) >= QUORUM
         if not trading.any():
@@ -81,23 +81,23 @@ class Market:
         symbols, w, quiet = tail.symbols, tail.window, len(close) - last[-1]
         times, level = np.append(tail.times, times), np.append(tail.level, level[1:])
         prices = np.vstack([tail.prices, prices[1:]])
-        self._tail = Path(symbols, w, times[-w:], level[-w:], prices[-w:].copy(), quiet)
-        return Path(symbols, w, times, level, prices, quiet)
+        self._tail = MarketPath(symbols, w, times[-w:], level[-w:], prices[-w:].copy(), quiet)
+        return MarketPath(symbols, w, times, level, prices, quiet)
 
-    def _over(self, symbols: tuple[str, ...], window: int, first: int) -> Path:
+    def _over(self, symbols: tuple[str, ...], window: int, first: int) -> MarketPath:
         """The last window, with a column for each of `symbols` too."""
         tail = self._tail
         if tail is None:
             times, prices = np.full(window, first), np.full((window, len(symbols)), np.nan)
             quiet = np.zeros(len(symbols), np.int64)
-            return Path(symbols, window, times, np.zeros(window), prices, quiet)
+            return MarketPath(symbols, window, times, np.zeros(window), prices, quiet)
         everyone = {*tail.symbols, *symbols}
         if len(everyone) == len(tail.symbols):
             return tail
         merged = tuple(sorted(everyone if len(everyone) <= MAX_ASSETS else symbols))
         old = positions(merged, tail.symbols)
         prices, quiet = spread(tail.prices, old, np.nan), spread(tail.last_trade, old, 0)
-        return Path(merged, tail.window, tail.times, tail.level, prices, quiet)
+        return MarketPath(merged, tail.window, tail.times, tail.level, prices, quiet)
 
 
 def _medians(returns: Floats) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from stream.market.bars import Bars
 from stream.market.values import PriceIndex
 from stream.runtime.times import DAY, HOUR
-from stream.signals.market import Market, Path
+from stream.signals.market import MarketPath, MedianMarket
 
 WARNING, CRITICAL, OVER = LEVELS = "warning", "critical", "over"
 QUIET_SPELL = 3 * HOUR
@@ -82,7 +82,7 @@ class UsualMove:
 class SelloffDetector:
     """Bars in; a notice out whenever the venue's level changes."""
 
-    _market: Market
+    _market: MedianMarket
     _usual: UsualMove
     _index: PriceIndex
     _level: str
@@ -91,7 +91,7 @@ class SelloffDetector:
 
     def __init__(self, venue: str, rules: SelloffRules) -> None:
         self._venue, self._rules = venue, rules
-        self._market, self._usual = Market(), UsualMove()
+        self._market, self._usual = MedianMarket(), UsualMove()
         self._index = PriceIndex()
         self._level = OVER
         self._quiet = 0
@@ -120,7 +120,7 @@ class SelloffDetector:
                     self._level, self._deepest = OVER, None
         return notices
 
-    def _falling(self, path: Path, bar: int, fall: float, level: str) -> list[Notice]:
+    def _falling(self, path: MarketPath, bar: int, fall: float, level: str) -> list[Notice]:
         self._quiet = 0
         since, returns = path.since_peak(bar)
         fallen = sorted((value, symbol) for symbol, value in returns.items() if value < 0)

@@ -1,4 +1,4 @@
-"""Risk signals: each round's estimate against the recent past, by event time."""
+"""Stress and shift: each round's estimate against the recent past, by event time."""
 
 from array import array
 from bisect import bisect_left, insort
@@ -33,7 +33,7 @@ def usual_threshold(round_ms: int) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Signals:
+class Stress:
     """Each is None until there is enough history."""
 
     shift: float | None
@@ -98,7 +98,7 @@ class _Window:
 
 
 class StressSignals:
-    """Turns estimates into `Signals`. Times and windows are milliseconds.
+    """Turns estimates into `Stress`. Times and windows are milliseconds.
 
     A window too short to hold enough rounds is widened, so the defaults serve daily rounds too.
     Under `trading_time` only rounds with an estimate count towards a window's length, and the
@@ -133,7 +133,7 @@ class StressSignals:
             self._long.samples_in(min(4 * shift_short, shift_long // 2)), _LEAST_SHIFT_ROUNDS
         )
 
-    def update(self, time_ms: int, estimate: Estimate) -> Signals:
+    def update(self, time_ms: int, estimate: Estimate) -> Stress:
         spike = float(estimate.instant[0])
         stress = None
         if len(self._spikes) >= self._stress_needs:
@@ -150,4 +150,4 @@ class StressSignals:
             shift = (
                 (self._short.mean() - self._long.mean()) / deviation if deviation > 1e-6 else 0.0
             )
-        return Signals(shift, stress, None if stress is None else stress > self._threshold)
+        return Stress(shift, stress, None if stress is None else stress > self._threshold)
