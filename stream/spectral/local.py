@@ -10,7 +10,7 @@ SMALLEST, LARGEST = 1e-100, 1e100
 MOST_DISPERSION = 1e9
 LEAST_DISPERSION = 1e-9
 LEAST_SYNCHRONY = 0.05
-_MOST_ROWS = 10**9
+MOST_ROWS = 10**9
 
 
 class Evidence(NamedTuple):
@@ -92,7 +92,7 @@ class LocalEstimate(NamedTuple):
         if not isinstance(raw, dict):
             raise ValueError("a local estimate must be an object")
         return cls(
-            _whole(raw, "n", 1, _MOST_ROWS),
+            _whole(raw, "n", 1, MOST_ROWS),
             _whole(raw, "assets", k + 1, MAX_ASSETS),
             _numbers(raw, "spikes", k, SMALLEST, LARGEST),
             _number(raw.get("noise"), "noise", SMALLEST, LARGEST),

@@ -3,12 +3,12 @@
 from stream.wire.codec.batches import decode_for_node, encode_batch
 from stream.wire.codec.documents import (
     decode_context,
-    decode_for_aggregator,
     encode,
     encode_dead_letter,
 )
 from stream.wire.codec.fields import VERSION, Fields, document
 from stream.wire.codec.frames import pack, unpack
+from stream.wire.codec.reports import decode_for_aggregator
 
 __all__ = [
     "VERSION",
