@@ -6,7 +6,7 @@ ahead of its turn and is held, so that a stray message cannot drag time forward.
 """
 
 from dataclasses import dataclass, field
-from typing import Annotated, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Annotated, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -47,7 +47,8 @@ class Span(Protocol):
 T = TypeVar("T", bound=Span)
 
 
-class Turn(NamedTuple, Generic[T]):
+@dataclass(slots=True)
+class Turn(Generic[T]):
     """What one arrival set free. `ready` is in order, and each span ends after the one before."""
 
     ready: list[tuple[T, Record]]

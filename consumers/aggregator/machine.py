@@ -102,7 +102,7 @@ class Aggregator:
 
     def handle(self, records: Iterable[Record], now: int) -> list[tuple[Record, str]]:
         """Take in records of the fusion topic. Returns the bad ones, each with its reason."""
-        rejected = []
+        rejected, new = [], 0
         for record in records:
             # After a restart, pending reports are read again. They were counted the first time.
             again = record.offset < self.next_offset
@@ -112,8 +112,8 @@ class Aggregator:
             except MessageError as error:
                 rejected += [] if again else [(record, str(error))]
             if not again:
-                self.next_offset = record.offset + 1
-                self.totals["messages"] += 1
+                self.next_offset, new = record.offset + 1, new + 1
+        self.totals["messages"] += new
         self.totals["dead_letters"] += len(rejected)
         return rejected
 
@@ -175,10 +175,10 @@ class Aggregator:
 
     def _report(self, report: Report, record: Record, again: bool, now: int) -> list[Record]:
         turn = self.rounds.report(report, record, now)
-        if not again:
-            self.totals["duplicates"] += turn.duplicates
-        elif report.end <= self.rounds.venues[report.venue].reached:
+        if again and report.end <= self.rounds.venues[report.venue].reached:
             self.rounds.enter(report, record.offset, now)
+        if turn.duplicates and not again:
+            self.totals["duplicates"] += turn.duplicates
         for ready, source in turn.ready:
             if not self.rounds.enter(ready, source.offset, now):
                 self.totals["late"] += 1

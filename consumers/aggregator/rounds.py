@@ -179,7 +179,7 @@ class Rounds:
     def enter(self, report: Report, offset: int, now: int) -> bool:
         """Add a report's estimate to its round. False if it is too late for that round."""
         venue = self.venues[report.venue]
-        if report.estimate is None or venue.status.retired_at(offset):
+        if report.estimate is None or (venue.status.changes and venue.status.retired_at(offset)):
             return True
         if self.closed is not None and report.end <= self.closed:
             # The backfill of a venue that joins later is left out, and is no fault of its timing.

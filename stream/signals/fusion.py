@@ -60,16 +60,20 @@ class MarketSignals:
         disjoint: bool,
     ) -> dict[str, float | bool | None]:
         """The keys that the round which closes at `end` adds to its estimate."""
+        venues = sorted(readings)
+        columns = zip(*map(readings.__getitem__, venues), strict=True)
+        by_signal = dict(zip(Readings._fields, columns, strict=False))
 
         def known(signal: str) -> dict[str, float]:
-            values = ((venue, getattr(readings[venue], signal)) for venue in sorted(readings))
+            values = zip(venues, by_signal.get(signal, ()), strict=True)
             return {venue: value for venue, value in values if value is not None}
 
         def typical(signal: str) -> float | None:
             if not (values := known(signal)):
                 return None
-            rows = [estimates[venue].n for venue in values]
-            return fmean(values.values(), rows) if disjoint else median(values.values())
+            if disjoint:
+                return fmean(values.values(), [estimates[venue].n for venue in values])
+            return median(values.values())
 
         unusual = {signal: typical(signal) for signal in ("turbulence", "correlation_surprise")}
         if not self._market:

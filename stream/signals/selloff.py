@@ -122,6 +122,10 @@ class SelloffDetector:
 
     def _falling(self, path: MarketPath, bar: int, fall: float, level: str) -> list[Notice]:
         self._quiet = 0
+        is_news = self._level not in (level, CRITICAL)
+        is_deepest = self._deepest is None or round(fall, 5) > self._deepest.fall
+        if not (is_news or is_deepest):
+            return []
         since, returns = path.since_peak(bar)
         fallen = sorted((value, symbol) for symbol, value in returns.items() if value < 0)
         notice = Notice(
@@ -133,9 +137,9 @@ class SelloffDetector:
             breadth=round(len(fallen) / max(len(returns), 1), 3),
             worst={symbol: round(value, 5) for value, symbol in fallen[:WORST]},
         )
-        if self._deepest is None or notice.fall > self._deepest.fall:
+        if is_deepest:
             self._deepest = notice
-        if self._level in (level, CRITICAL):
+        if not is_news:
             return []
         self._level = level
         return [notice]

@@ -142,7 +142,6 @@ def _fuse(
     reports: Reports, weights: Floats, independent: bool
 ) -> tuple[Spectrum, Spectrum, Spectrum]:
     """The round's spikes and noise, and their relative variances: usual, and of its own rows."""
-
     eigenvalue, variance, batch_variance = _mean(
         weights,
         reports.eigenvalues,
@@ -187,7 +186,8 @@ def _shares(
     reports: Mapping[str, LocalEstimate], weighted: list[str], weights: Floats, order: list[int]
 ) -> dict[str, VenueShare]:
     """Every venue's part, with its spikes in `order`. Those not `weighted` had none."""
-    rows = dict(zip(weighted, map(tuple, weights.take(order, axis=1).tolist()), strict=True))
+    by_venue = zip(*weights.T.take(order, axis=0).tolist(), strict=True)
+    rows = dict(zip(weighted, by_venue, strict=True))
     ranked, none = itemgetter(*order) if len(order) > 1 else tuple, (0.0,) * len(order)
     return {
         name: VenueShare(reports[name].n, ranked(reports[name].spikes), rows.get(name, none))
