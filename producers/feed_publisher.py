@@ -42,6 +42,8 @@ class FeedPublisher(Publisher):
             self.telemetry.mark("activity", name)
             self.telemetry.notes[name] = feed.notes
         await together(self._start(), *map(self._follow, self.encoders))
+        for encoder in self._failed:  # the run has reached its --end, so nothing is missed now
+            await self._end(encoder)
 
     async def _start(self) -> None:
         """Announce the first venue that has its backfill, together with all that are awaited."""
@@ -93,10 +95,16 @@ class FeedPublisher(Publisher):
             self._failed.add(encoder)
             if len(self._failed) == len(self.encoders):
                 raise
-            log.error("producer: giving up on %s: %s", encoder.name, error)
+            self._give_up(encoder, error)
         await self._join(encoder, None)
         if encoder in self._failed:
             # A run is over when all its announced venues have ended, so another must be among them.
             async with self._changed:
                 await self._changed.wait_for(lambda: self._announced - self._failed)
-        await self._end(encoder)
+        await self._end(encoder, failed=encoder in self._failed)
+
+    def _give_up(self, encoder: Encoder, error: DataError) -> None:
+        log.error("producer: giving up on %s: %s", encoder.name, error)
+        self.telemetry.remarks = [*self.telemetry.remarks, f"gave up on {encoder.name}: {error}"]
+        for venue in encoder.venues:
+            self.telemetry.levels.pop(("publishing", venue), None)

@@ -155,10 +155,12 @@ class Publisher(Service, ABC):
         notes = self._sources[encoder.name].notes
         self.telemetry.notes[encoder.name] = notes + encoder.maker.notes if encoder.maker else notes
 
-    async def _end(self, encoder: Encoder) -> None:
+    async def _end(self, encoder: Encoder, *, failed: bool = False) -> None:
         self._collect_notes(encoder)
         through = encoder.progress.through
-        await self._publish_marks([End(venue, through, self.epoch) for venue in encoder.venues])
+        await self._publish_marks(
+            [End(venue, through, self.epoch, failed) for venue in encoder.venues]
+        )
 
     async def _publish_marks(self, marks: Iterable[Open | End]) -> None:
         await self._publish(

@@ -60,6 +60,8 @@ class Venue:
     replay: bool = False
     source: str | None = None
     status: StatusHistory = field(default_factory=StatusHistory)
+    failed: bool = False
+    """Its last `End` said that the producer had given up."""
     joining: Unsaved[bool] = False
     """A live run has begun without it, and it has sent nothing yet."""
     joined_after: Unsaved[int | None] = None
@@ -70,14 +72,22 @@ class Venue:
         return FIRST_TIME if self.sequencer.cursor is None else self.sequencer.cursor
 
     @property
+    def ended(self) -> bool:
+        """Its producer has ended, and it has sent just what was promised."""
+        return self.ended_epoch >= self.epoch and self.reached == self.ended_at
+
+    @property
+    def abandoned(self) -> bool:
+        return self.ended and self.failed
+
+    @property
     def finished(self) -> bool:
-        """It is retired, or its producer ended and it has sent just what was promised."""
-        ended = self.ended_epoch >= self.epoch and self.reached == self.ended_at
-        return ended or self.status.latest == RETIRED
+        """Nothing is missed by its silence."""
+        return (self.ended and not self.failed) or self.status.latest == RETIRED
 
     @property
     def awaited(self) -> bool:
-        return self.status.latest == ACTIVE and not (self.finished or self.joining)
+        return self.status.latest == ACTIVE and not (self.ended or self.joining)
 
 
 @dataclass(slots=True)
@@ -146,6 +156,7 @@ class Rounds:
         venue = self.venues[mark.venue]
         if mark.epoch >= venue.ended_epoch:
             venue.ended_epoch, venue.ended_at = mark.epoch, max(mark.time, venue.reached)
+            venue.failed = mark.failed
 
     def set_status(self, mark: Status, offset: int, now: int) -> bool:
         """False if it changes nothing."""

@@ -76,7 +76,8 @@ class Silences:
             if venue.reached != activity.reached or name not in still_open:
                 activity.reached, activity.heard = venue.reached, now
             if name in still_open:
-                exchange = venue.epoch > max(venue.ended_epoch, 0) and not venue.replay
+                followed = venue.abandoned or venue.epoch > max(venue.ended_epoch, 0)
+                exchange = followed and not venue.replay
                 pause = 0 if exchange else activity.usual_pause(self._round)
                 telemetry.moments["activity", name] = activity.heard / SECOND
                 telemetry.levels["venue_closed", name] = (

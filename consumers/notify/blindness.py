@@ -13,6 +13,7 @@ from consumers.notify.wording import (
 )
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import MINUTE, SECOND
+from stream.wire.messages import SET_ASIDE
 
 PATIENCE = 90 * SECOND
 """How long a role may be away. A restart, or one worker taking over from another, is shorter."""
@@ -75,6 +76,10 @@ class Blindness:
 
     def _fault(self, name: str, venue: Venue, now: int) -> tuple[str, int] | None:
         """Why a venue is unseen, and since when."""
+        if venue.status.latest == SET_ASIDE:
+            return "set aside", self._active(name, now)
+        if venue.abandoned:
+            return "failed", self._active(name, now)
         for role in ("node", "producer"):
             last = self.memory.heard.get(role, {}).get(name)
             # Later bars show that something without a heartbeat has taken the role over.

@@ -11,6 +11,8 @@ from stream.wire.codec import Fields
 _HEADS = {"warning": "Sell-off warning", "critical": "CRITICAL sell-off", "over": "Sell-off over"}
 _CAUSES = {
     "producer": "The producer of {} is down, or is getting no bars.",
+    "failed": "The producer has given up on {}. Its log says why.",
+    "set aside": "Bars of {} were lost unread. Reinstate or retire it.",
     "node": "No worker is reading {}.",
     "silent": "Nothing has come from {} for two rounds.",
     "estimates": "Two rounds have made no estimate. Trading may be halted.",

@@ -42,6 +42,8 @@ class End:
     venue: str
     time: int
     epoch: int
+    failed: bool = False
+    """The producer has given up on the venue, which has not run out of bars."""
 
 
 @dataclass(frozen=True, slots=True)

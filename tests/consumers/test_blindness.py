@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 from consumers import heartbeats
-from consumers.aggregator.rounds import Venue
+from consumers.aggregator.rounds import StatusChange, StatusHistory, Venue
 from consumers.heartbeats import Heartbeat, with_heartbeat
 from consumers.notify import blindness, watchdog
 from consumers.notify.blindness import Blindness
@@ -20,6 +20,7 @@ from stream.runtime.service import Run
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import DAY, MINUTE, SECOND, now, parse_time
+from stream.wire.messages import SET_ASIDE
 from stream.wire.topics import Topics
 from tests.spikewatch.report.runs import modern, save_run
 from tests.support.loopback import until
@@ -66,6 +67,19 @@ def test_one_dead_producer_of_two_is_a_warning():
     assert [(m.title, m.level) for m in messages.values()] == [
         ("Monitor is blind to 1 of 2 venues", "warning")
     ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "sentence"),
+    [
+        ({"ended_epoch": 0, "ended_at": NOON, "failed": True}, "has given up on a, b."),
+        ({"status": StatusHistory([StatusChange(0, NOON, SET_ASIDE)])}, "Reinstate or retire"),
+    ],
+)
+def test_a_venue_that_is_known_to_be_lost_is_told_of_at_once(kind, sentence):
+    ((minute, message),) = said(60, **kind).items()
+    assert minute == 0
+    assert sentence in message.body
 
 
 def test_a_worker_whose_venues_were_taken_over_is_no_news():

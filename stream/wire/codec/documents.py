@@ -76,7 +76,7 @@ def read_mark(fields: Fields) -> Open | End:
     if not 0 < epoch < 2**31:
         raise MessageError("`leg` is out of range")
     if fields.expect("open", "end") == "end":
-        return End(venue, fields.time("time"), epoch)
+        return End(venue, fields.time("time"), epoch, fields.raw.get("failed") is True)
     source = fields.read("source", lambda name: None if name is None else check_venue(name))
     peers = fields.read("peers", _peers)
     return Open(venue, fields.time("start"), epoch, fields.get("replay", bool), peers, source)

@@ -13,6 +13,7 @@ from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import DAY, MINUTE, SECOND, format_time
 from stream.signals.selloff import Notice
+from stream.state import load, save
 from stream.wire.codec import encode, encode_batch, pack, unpack
 from stream.wire.messages import ACTIVE, REINSTATED, RETIRED, SET_ASIDE, End, Open, Status
 from tests.support.market import START, records, walk
@@ -47,6 +48,19 @@ def test_a_replay_goes_on_without_the_venue_and_keeps_what_it_had_sent(status):
     assert (change.venue, change.new, change.round) == ("b", status, after[len(before)]["time"])
 
 
+def test_a_venue_that_its_producer_gave_up_on_is_missed_and_not_waited_for():
+    early = sent("b")[:5]
+    aggregator, closed = fuse([*sent("a"), *early, End("b", early[-1].end, 1, failed=True)])
+    assert closed[-1]["time"] == format_time(sent("a")[-1].time)
+    assert aggregator.rounds.done(1)
+    restarted = Aggregator(MODEL, Closing(), NOW)
+    load(restarted, unpack(pack(save(aggregator))))
+    venue = restarted.rounds.venues["b"]
+    assert (venue.abandoned, venue.finished, venue.awaited) == (True, False, False)
+    restarted.rounds.open(Open("b", START, 2, False, ("b",)), NOW)
+    assert (venue.abandoned, venue.awaited) == (False, True)
+
+
 def test_only_an_operator_brings_back_a_retired_venue():
     b = sent("b")
     _, found = fuse([*b[:5], Status("b", RETIRED), Status("b", ACTIVE), *b[5:], *sent("a")])
@@ -64,9 +78,10 @@ def test_crashes_change_nothing_about_a_retirement_and_a_return(steps):
     for step in steps:
         aggregator.handle(topic[aggregator.next_offset : aggregator.next_offset + step], NOW)
         found += aggregator.close(NOW)
-        state, aggregator = unpack(pack(aggregator.snapshot())), Aggregator(MODEL, Closing(), NOW)
-        aggregator.restore(state, NOW)
-        aggregator.handle(topic[state["offset"] : state["seen"]], NOW)
+        earliest = aggregator.rounds.earliest_offset(aggregator.next_offset)
+        state, aggregator = unpack(pack(save(aggregator))), Aggregator(MODEL, Closing(), NOW)
+        load(aggregator, state)
+        aggregator.handle(topic[earliest : aggregator.next_offset], NOW)
     assert found == expected
 
 

@@ -5,7 +5,9 @@ import json
 from contextlib import asynccontextmanager, suppress
 
 import pytest
+from aiohttp import ClientSession
 
+from deploy.kafka.local import free_ports
 from stream.runtime.times import MINUTE, format_time
 from tests.support.exchanges import Exchange, flags
 from tests.support.loopback import hang, spikewatch, status, until
@@ -13,7 +15,7 @@ from tests.support.watching import NOW, START, market
 
 
 @asynccontextmanager
-async def live(exchanges, folder):
+async def live(exchanges, folder, port=0):
     """Run the command, and give a way to wait for the venues in the estimate of a time."""
     words = (
         "--warmup",
@@ -27,7 +29,7 @@ async def live(exchanges, folder):
         "--start",
         format_time(START),
     )
-    words += "--metrics", "127.0.0.1:0", "--no-report", "--out", folder
+    words += "--metrics", f"127.0.0.1:{port}", "--no-report", "--out", folder
     addresses = flags(exchanges, request_timeout=2000)
     task = asyncio.create_task(spikewatch("live", *exchanges, *addresses, *words))
     path = folder / "estimates.jsonl"
@@ -49,6 +51,11 @@ async def live(exchanges, folder):
         task.cancel()
         with suppress(asyncio.CancelledError):
             await task
+
+
+async def get(port, route):
+    async with ClientSession() as session, session.get(f"http://127.0.0.1:{port}/{route}") as reply:
+        return await reply.text()
 
 
 @pytest.mark.parametrize("slow_at", ["/", "klines"])
@@ -79,7 +86,8 @@ async def test_estimates_start_without_slow_and_banned_venues_and_the_slow_one_j
 async def test_a_venue_that_fails_does_not_end_the_run_before_a_slow_one_has_joined(tmp_path):
     async with Exchange(market(), NOW) as failing, Exchange(market(seed=1), NOW) as slow:
         slow.fail("klines", hang)
-        async with live({"binance": failing, "binance-usdm": slow}, tmp_path / "run") as venues_at:
+        exchanges, (port,) = {"binance": failing, "binance-usdm": slow}, free_ports(1)
+        async with live(exchanges, tmp_path / "run", port) as venues_at:
             assert await venues_at(NOW) == ["binance"]
             failing.fail("/", status(451))
             asked = len(failing.requests)
@@ -87,3 +95,9 @@ async def test_a_venue_that_fails_does_not_end_the_run_before_a_slow_one_has_joi
             await slow.tick(5)
             slow.faults.clear()
             assert await venues_at(slow.now) == ["binance-usdm"]
+            metrics, health = [await get(port, route) for route in ("metrics", "health")]
+    assert "producer: gave up on binance: binance does not serve this region" in health
+    # The alerts go by these two: the aggregator still expects the venue, and nobody publishes it.
+    series = [line for line in metrics.splitlines() if 'venue="binance"' in line]
+    assert any(line.startswith('spikewatch_staleness_seconds{role="aggregator"') for line in series)
+    assert not any(line.startswith("spikewatch_publishing") for line in series)
