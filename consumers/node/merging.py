@@ -2,6 +2,7 @@
 
 No clock can say when a bar is whole, or a restart would change the results. A bar is closed once
 every symbol that the venue has lately named has come, or once most have gone on to a later bar.
+A symbol that has come too late before is given one bar more.
 """
 
 from collections.abc import Iterator
@@ -53,10 +54,12 @@ class Merger:
     _end: int
     _absent: dict[str, _Absence]
     _splitting: bool
+    _slow: set[str]  # came after their bar had closed, and have not been waited for in vain since
+    _closed_with: list[tuple[int, tuple[str, ...]]]  # the latest changes of `_symbols`, by start
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._groups, self._absent = {}, {}
+        self._groups, self._absent, self._slow, self._closed_with = {}, {}, set(), []
         self._symbols, self._end, self._splitting = (), 0, False
 
     def overdue(self, now: int) -> list[Part]:
@@ -69,12 +72,17 @@ class Merger:
         if bars.start >= cursor or not self._symbols:
             return None
         past, known, late = bars.between(bars.start, cursor), set(self._symbols), []
+        # Bars that reach past the cursor may be a moving window, whose past is sent many times.
+        lacked = self._lacked(bars) if bars.end <= cursor else set()
         for symbol, prices in zip(past.symbols, past.close.T, strict=True):
             absence = self._absent.get(symbol)
-            if symbol in known or np.isnan(prices).all():
+            unseen = symbol not in known and (absence is None or absence.since < past.end)
+            if np.isnan(prices).all() or not (unseen or symbol in lacked):
                 continue
-            if absence is None or absence.since < past.end:
-                late.append(symbol)
+            late.append(symbol)
+            if absence or symbol in known:
+                self._slow.add(symbol)
+            if unseen:
                 self._absent[symbol] = _Absence(past.end, 0)
         if not late:
             return None
@@ -105,6 +113,8 @@ class Merger:
         """The bars that wait for nothing more, in order, each with its first message."""
         while self._groups and (everything or self._is_whole(min(self._groups))):
             group = self._groups.pop(start := min(self._groups))
+            if self._slow:
+                self._slow &= group.symbols | self._symbols_after(start)
             ends = [part.bars.end for part in group.parts]
             end = min([*ends, *self._groups])
             for bars, record in group.parts:
@@ -125,6 +135,14 @@ class Merger:
         starts = [start for start, g in self._groups.items() if g.passed_over > STRAY_AFTER]
         return [part.record for start in starts for part in self._groups.pop(start).parts]
 
+    def _lacked(self, bars: Bars) -> set[str]:
+        """The symbols of `bars` that their last bar is known to have been closed without."""
+        earlier = [symbols for start, symbols in self._closed_with if start < bars.end]
+        return set(bars.symbols).difference(earlier[-1]) if earlier else set()
+
+    def _symbols_after(self, time: int) -> set[str]:
+        return set().union(*(g.symbols for start, g in self._groups.items() if start > time))
+
     def _keep(self, part: Part) -> None:
         group = self._groups.setdefault(part.bars.start, _Group([], set()))
         group.parts.append(part)
@@ -136,7 +154,9 @@ class Merger:
         begun_since_a_close = sum(not other.passed_over for other in self._groups.values())
         if begun_since_a_close > GAP_AFTER or group.cells > _MOST_CELLS or not group.symbols:
             return True
-        later = set().union(*(g.symbols for g in self._groups.values() if g is not group))
+        later = self._symbols_after(start)
+        if self._slow - group.symbols - later:
+            later = self._symbols_after(group.parts[0].bars.end)
         if 2 * len(later) > max(len(group.symbols), len(self._symbols)):
             return True
         if not self._symbols:
@@ -156,6 +176,8 @@ class Merger:
     def _remember(self, bars: Bars) -> None:
         if not bars.symbols:
             return
+        if bars.symbols != self._symbols:
+            self._closed_with = [*self._closed_with, (bars.start, bars.symbols)][-GAP_AFTER:]
         if self._absent or bars.symbols != self._symbols:
             present, count = set(bars.symbols), len(bars.close)
             known = self._absent | dict.fromkeys(self._symbols, _Absence(self._end, 0))

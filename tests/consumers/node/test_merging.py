@@ -97,6 +97,24 @@ def test_a_symbol_that_comes_after_its_bar_closed_is_named_and_waited_for_from_t
     assert output.fusion[-1].estimate.assets == 6
 
 
+def test_a_symbol_that_always_comes_after_the_others_next_bar_is_soon_waited_for():
+    parts = [by_symbol(minute) for minute in MINUTES]
+    for minute in range(3, 49):
+        parts[minute + 1].insert(5, parts[minute].pop())
+    _, output = handle(chain.from_iterable(parts))
+    assert len(output.rejected) == 1
+    assert output.fusion[-1].end == BARS.end
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_price_that_is_overtaken_by_its_symbols_next_is_never_taken_for_a_repeat(seed):
+    rng = np.random.default_rng(seed)
+    parts = [part for minute in MINUTES for part in by_symbol(minute) if rng.random() < 0.9]
+    _, output = handle(sorted(parts, key=lambda part: part.start + 4 * MINUTE * rng.random()))
+    assert output.rejected
+    assert output.duplicates == 0
+
+
 def test_symbols_with_a_wrong_clock_are_held_and_then_strays_and_close_no_bar():
     minutes = pieces(walk(6, 300), range(300))
     ahead = [by_symbol(replace(m, start=m.start + DAY))[0] for m in minutes[:20]]
