@@ -23,7 +23,7 @@ COMMANDS = {
     "replay": "run files of bars through the whole pipeline",
     "live": "run exchanges' live bars through the whole pipeline",
     "notify": "send a test message to the addresses that sell-offs go to",
-    "backtest": "score the sell-off alarm on files of bars",
+    "backtest": "score the signals on files of bars",
     "download": "fetch Binance's archives into a folder that replay reads",
     "inspect": "show how files of bars are read",
     "report": "write a run's HTML report",
@@ -47,7 +47,6 @@ examples:
 commands:
 """ + "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
 
-
 class _Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str | None, usage: str | None = None) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
@@ -56,7 +55,6 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"://\S+", "://...", message)  # a misplaced address holds a secret
         raise SettingsError(f"{message}; see `{self.prog} --help`")
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
@@ -80,7 +78,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     return 0
 
-
 def _dispatch(words: list[str]) -> None:
     if not words or words[0] not in COMMANDS:
         _overview(words[:1])
@@ -94,7 +91,6 @@ def _dispatch(words: list[str]) -> None:
     arguments = parser.parse_intermixed_args(words[1:])
     command.run(arguments, Config(arguments, os.environ, command.GROUPS, every_group))
 
-
 def _overview(words: list[str]) -> None:
     parser = _Parser("spikewatch", _OVERVIEW, usage="%(prog)s COMMAND [options]")
     parser.add_argument("--version", action="store_true", help="show the version and exit")
@@ -105,10 +101,8 @@ def _overview(words: list[str]) -> None:
     else:
         parser.print_help()
 
-
 def every_group() -> list[type]:
     return [g for name in COMMANDS for g in import_module(f"spikewatch.cli.{name}").GROUPS]
-
 
 def _complain(message: str) -> None:
     print(f"spikewatch: {printable(message)}", file=sys.stderr)
