@@ -47,6 +47,7 @@ examples:
 commands:
 """ + "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
 
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str | None, usage: str | None = None) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
@@ -55,6 +56,7 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"://\S+", "://...", message)  # a misplaced address holds a secret
         raise SettingsError(f"{message}; see `{self.prog} --help`")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
@@ -78,6 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     return 0
 
+
 def _dispatch(words: list[str]) -> None:
     if not words or words[0] not in COMMANDS:
         _overview(words[:1])
@@ -91,6 +94,7 @@ def _dispatch(words: list[str]) -> None:
     arguments = parser.parse_intermixed_args(words[1:])
     command.run(arguments, Config(arguments, os.environ, command.GROUPS, every_group))
 
+
 def _overview(words: list[str]) -> None:
     parser = _Parser("spikewatch", _OVERVIEW, usage="%(prog)s COMMAND [options]")
     parser.add_argument("--version", action="store_true", help="show the version and exit")
@@ -101,8 +105,10 @@ def _overview(words: list[str]) -> None:
     else:
         parser.print_help()
 
+
 def every_group() -> list[type]:
     return [g for name in COMMANDS for g in import_module(f"spikewatch.cli.{name}").GROUPS]
+
 
 def _complain(message: str) -> None:
     print(f"spikewatch: {printable(message)}", file=sys.stderr)
