@@ -125,7 +125,7 @@ class _Inflated(Iterator[bytes]):
                     raise StopIteration
                 self._inflater = isal_zlib.decompressobj(_GZIP)
             else:
-                size = (CHUNK_BYTES if self._size else _FIRST_BYTES) // 3
+                size = min(self._size + 2 * _FIRST_BYTES, CHUNK_BYTES) // 3
                 piece = self._inflater.unconsumed_tail or self._packed.read(size)
             try:
                 chunk = self._inflater.decompress(piece, 2 * CHUNK_BYTES)

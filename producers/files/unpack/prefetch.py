@@ -30,10 +30,11 @@ def workers() -> Iterator[Executor]:
 
 def one_ahead(items: Iterator[T], pool: Executor) -> Iterator[T]:
     """The same items, each made in the pool while the one before is in use."""
-    coming = pool.submit(next, items, None)
-    while (item := coming.result()) is not None:
+    item = next(items, None)  # in the pool, the first would wait behind other files' second
+    while item is not None:
         coming = pool.submit(next, items, None)
         yield item
+        item = coming.result()
 
 
 def read_ahead(items: Generator[T, None, None], depth: int) -> Generator[T, None, None]:
