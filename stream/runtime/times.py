@@ -15,6 +15,7 @@ CLOCK_SKEW = 5 * MINUTE
 """How far past this machine's clock an event time may be and still be believed."""
 
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": 1}
+_MONTH = re.compile(r"\d{4}-\d\d")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -45,7 +46,7 @@ def parse_time(text: str) -> int:
     """Read an ISO 8601 month, date or time. One without an offset is UTC."""
     text = text.strip()
     try:
-        moment = datetime.fromisoformat(f"{text}-01" if re.fullmatch(r"\d{4}-\d\d", text) else text)
+        moment = datetime.fromisoformat(f"{text}-01" if _MONTH.fullmatch(text) else text)
     except ValueError:
         raise ValueError(
             "expected a time such as 2024-01, 2024-01-31 or 2024-01-31T12:00"

@@ -30,7 +30,7 @@ _LARGEST_RATIO = 20.0
 
 def realised_variance(returns: Floats) -> float:
     """Σ r²(1 − γ sign r) over a round's bars: falls foretell more volatility than rises do."""
-    return float(returns @ (returns - _LEVERAGE * abs(returns)))
+    return float(sum(r * (r - _LEVERAGE * abs(r)) for r in returns.tolist()))
 
 
 def tail(returns: Floats) -> tuple[float, float]:

@@ -69,8 +69,12 @@ class VenueSignals:
 
         market_return = variance = None
         if self._market and not self._private:
-            market = rows.market if rows.returns is None else rows.returns.mean(axis=1)
-            market_return, variance = float(market.sum()), realised_variance(market)
+            market = (
+                rows.market
+                if rows.returns is None
+                else rows.returns.sum(axis=1) / len(rows.symbols)
+            )
+            market_return, variance = sum(market.tolist()), realised_variance(market)
         return Readings(
             turbulence=unusual.turbulence if unusual else None,
             correlation_surprise=unusual.correlation_surprise if unusual else None,

@@ -14,7 +14,7 @@ _LEAST_ROWS = 24
 _LEAST_HALF_LIFE_ROWS = 168
 _LOUDEST_ROUND = 10.0
 """A round teaches the model no more than one of this mean square, so no crash takes it over."""
-_LEAST_SHARE = 1e-6
+_LEAST_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,18 +39,20 @@ class Turbulence:
     def update(self, rows: Floats, directions: Floats) -> Unusual | None:
         """Judge n × p scaled rows along `directions`, Uᵀ, and then learn from them."""
         (n, p), k = rows.shape, len(directions)
-        along = np.square(rows @ directions.T).sum(axis=0) / (n * p)
-        magnitude = float(np.vdot(rows, rows)) / (n * p)
-        squares = np.append(along, max(magnitude - along.sum(), 0.0))
+        factors = directions.dot(rows.T)
+        along, total = np.vecdot(factors, factors).tolist(), float(np.vdot(rows, rows))
+        squares, magnitude = np.array([*along, max(total - sum(along), 0.0)]), total / (n * p)
 
         unusual = None
         if self._rows >= _LEAST_ROWS:
-            variances = p * np.maximum(self._squares / self._squares.sum(), _LEAST_SHARE)
+            variances = np.maximum(
+                self._squares * (p / sum(self._squares.tolist())), _LEAST_VARIANCE
+            )
             variances[k] /= p - k
-            turbulence = float((squares / variances).sum())
+            turbulence = sum((squares / variances).tolist()) / (n * p)
             unusual = Unusual(turbulence, turbulence / magnitude if magnitude else None)
         if magnitude:
             decay = 0.5 ** min(1 / self._half_life_rounds, n / _LEAST_HALF_LIFE_ROWS)
-            self._squares = decay * self._squares + n * min(1, _LOUDEST_ROUND / magnitude) * squares
+            self._squares = decay * self._squares + min(1, _LOUDEST_ROUND / magnitude) / p * squares
             self._rows += n
         return unusual
