@@ -1,5 +1,6 @@
 """A whole `spikewatch replay` process, beside two scripts, bare inflating, and itself."""
 
+import compileall
 import shutil
 from collections.abc import Iterator
 from functools import partial
@@ -18,6 +19,9 @@ for path in pathlib.Path(sys.argv[1]).rglob("*.zip"):
 
 def measure(bench: Bench) -> Iterator[Figure]:
     folder, here = bench.archives, Path(__file__).parent
+    # pip compiled the scripts' libraries. Under PYTHONDONTWRITEBYTECODE nothing would compile ours.
+    for package in ("stream", "producers", "consumers", "spikewatch"):
+        compileall.compile_dir(here.parent / package, quiet=1)
     out = "--out", bench.scratch / "out", "--overwrite"
     replay = "-m", "spikewatch", "replay", "--no-report", *out
     commands: dict[str, tuple[object, ...]] = {
