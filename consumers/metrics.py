@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import SECOND, parse_time
+from stream.signals.fusion import SIGNAL_KEYS
 
 PREFIX = "spikewatch_"
 
@@ -101,14 +102,7 @@ _PER_ROUND = {
     "noise": "noise_variance",
     "absorption_ratio": "absorption_ratio",
     "shift": "absorption_shift",
-} | {
-    key: key
-    for key in (
-        *("stress", "alarm", "assets", "fragility", "fragility_shift", "turbulence"),
-        *("correlation_surprise", "market_return", "value_at_risk", "expected_shortfall"),
-        *("horizon_return", "breach"),
-    )
-}
+} | {key: key for key in ("stress", "alarm", "assets", *SIGNAL_KEYS)}
 _OF_THE_RUN = ("rounds", "alarms", "selloffs", "forecasts", "breaches")
 _OF_MARKETS = ("selloff", "forecasts", "breaches", "horizon")
 """Metrics that begin so would stand at 0 for levels, where they mean nothing."""

@@ -7,14 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 from spikewatch.report.markup import count, length, moment, number, percent, period
 from spikewatch.selloffs import Selloff
-from stream.signals.outlook import LEAST_HORIZONS
-
-FRAGILE_ABOVE = 1.0
-"""The `fragility_shift` above which the market is called fragile."""
+from stream.signals.fragility import FRAGILE_ABOVE
+from stream.signals.outlook import LEAST_HORIZONS, TAIL
 
 UNKNOWN_YET = "Not known yet"
 
-_EXPECTED_BREACHES = 0.01
 _FORECASTS_TO_JUDGE = 100
 _BEYOND_CHANCE = 0.025
 
@@ -135,11 +132,11 @@ def _loss(now: Situation) -> Answer:
 
 def _track_record(forecasts: int, breaches: int) -> tuple[Literal["warn", "plain"], str]:
     """The count of breaches against a binomial at 1%, on both sides."""
-    if 1 - binomial_cdf(breaches - 1, forecasts, _EXPECTED_BREACHES) < _BEYOND_CHANCE:
+    if 1 - binomial_cdf(breaches - 1, forecasts, TAIL) < _BEYOND_CHANCE:
         return "warn", "More breaches than chance explains: it has understated the risk."
     if forecasts < _FORECASTS_TO_JUDGE:
         return "plain", "Too few forecasts have come due to judge it."
-    if binomial_cdf(breaches, forecasts, _EXPECTED_BREACHES) < _BEYOND_CHANCE:
+    if binomial_cdf(breaches, forecasts, TAIL) < _BEYOND_CHANCE:
         return "plain", "Fewer breaches than chance explains: it has overstated the risk."
     return "plain", "The breaches are within chance of 1%. A loss can be far larger than this."
 

@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from spikewatch.report.answers import FRAGILE_ABOVE
 from spikewatch.report.findings import Feed
 from spikewatch.report.markup import period, spike_name
 from spikewatch.report.reading import Run, Venue
 from stream.arrays import Floats
+from stream.signals.fragility import FRAGILE_ABOVE
 
 _MOST_SPIKES = 6
 _MOST_VENUES = 10

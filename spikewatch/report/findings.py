@@ -7,10 +7,11 @@ import numpy as np
 
 from consumers.metrics import DOUBTFUL
 from spikewatch import episodes
-from spikewatch.report.answers import FRAGILE_ABOVE, Situation
+from spikewatch.report.answers import Situation
 from spikewatch.report.reading import Run, Venue
 from spikewatch.selloffs import Selloff
 from stream.runtime.times import parse_time
+from stream.signals.fragility import FRAGILE_ABOVE
 
 _LAST_ROUNDS = 3
 

@@ -17,13 +17,10 @@ from spikewatch.report.saved import Saved, as_written
 from spikewatch.selloffs import Selloff, read_selloffs
 from stream.arrays import Floats, Ints
 from stream.runtime.times import parse_time
+from stream.signals.fusion import SIGNAL_KEYS
 
 _PER_SPIKE = ("spikes", "lower", "upper", "detected")
 _PER_ROUND = ("stress", "alarm", "absorption_ratio", "shift", "assets")
-_SINCE_RELEASE = (
-    *("fragility", "fragility_shift", "turbulence", "correlation_surprise", "market_return"),
-    *("value_at_risk", "expected_shortfall", "horizon_return", "breach"),
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +61,7 @@ def read_run(folder: Path, tail: int | None = None) -> Run:
     """With `tail`, only what is in that many bytes at the end of each file."""
     saved = Saved.open(folder)
     stamps = array("q")
-    flat = {key: array("d") for key in (*_PER_SPIKE, *_PER_ROUND, *_SINCE_RELEASE)}
+    flat = {key: array("d") for key in (*_PER_SPIKE, *_PER_ROUND, *SIGNAL_KEYS)}
     parts: dict[str, array[float]] = defaultdict(lambda: array("d"))
     alarmed = []
     record: Mapping[str, Any] = {}
@@ -78,7 +75,7 @@ def read_run(folder: Path, tail: int | None = None) -> Run:
                 flat[key].extend(record[key])
             for key in _PER_ROUND:
                 flat[key].append(nan if record[key] is None else record[key])
-            for key in _SINCE_RELEASE:
+            for key in SIGNAL_KEYS:
                 flat[key].append(nan if record.get(key) is None else record[key])
             for name, trust in venue_trust(record).items():
                 part = record["venues"][name]

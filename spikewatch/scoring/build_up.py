@@ -10,6 +10,7 @@ from spikewatch.scoring.series import Series
 from spikewatch.scoring.yardstick import Market
 from stream.arrays import Floats, Ints
 from stream.runtime.times import DAY
+from stream.signals.fragility import FRAGILE_ABOVE
 
 _WORST_DAYS = 0.01
 _HIGH = 0.75
@@ -36,7 +37,7 @@ def score_build_up(series: Series, market: Market) -> list[SignalScore]:
     times, shift = series.times, series["fragility_shift"]
     # Each signal, and the level above which it stands.
     signals = {
-        "fragility shift > 1": (shift, 1.0),
+        f"fragility shift > {FRAGILE_ABOVE:g}": (shift, FRAGILE_ABOVE),
         "high fragility": (rank_in_past(series["fragility"]), _HIGH),
         "high turbulence": (rank_in_past(series["turbulence"]), _HIGH),
         "high correlation surprise": (rank_in_past(series["correlation_surprise"]), _HIGH),

@@ -9,11 +9,7 @@ import numpy as np
 
 from stream.arrays import Floats, Ints
 from stream.runtime.times import parse_time
-
-_KEYS = (
-    *("fragility", "fragility_shift", "turbulence", "correlation_surprise", "market_return"),
-    *("value_at_risk", "expected_shortfall", "horizon_return", "breach"),
-)
+from stream.signals.fusion import SIGNAL_KEYS
 
 
 class Series:
@@ -21,7 +17,7 @@ class Series:
 
     def __init__(self) -> None:
         self._times = array("q")
-        self._columns = {key: array("d") for key in _KEYS}
+        self._columns = {key: array("d") for key in SIGNAL_KEYS}
 
     def add(self, estimate: Mapping[str, Any]) -> None:
         self._times.append(parse_time(estimate["time"]))

@@ -65,14 +65,15 @@ class Pipeline:
         self._set_aside: Mapping[str, str] = {}
         self._facts = {"sources": sources, "synthetic": command == "demo"}
         self._span: tuple[int, int] | None = None
-        self._histories: Mapping[str, History] = {}
+        self._public_histories: Mapping[str, History] = {}
         self._closing = Closing()
         self._folder: RunFolder | None = None
         self._notes: dict[str, Counter[str]] = {}
 
     def replay(self, histories: Mapping[str, History]) -> None:
         starts, ends = zip(*(history.span for history in histories.values()), strict=True)
-        self._span, self._histories = (min(starts), max(ends)), histories
+        self._span, private = (min(starts), max(ends)), self._config[Privacy].covers
+        self._public_histories = {v: one for v, one in histories.items() if not private(v)}
         publishing = self._config[Publishing]
         intervals = [history.interval for history in histories.values()]
         self._play(lambda run: nullcontext(HistoryPublisher(run, histories, publishing)), intervals)
@@ -166,15 +167,14 @@ class Pipeline:
         """The columns taken and the assets left out, except for a private venue."""
         files = {
             venue: history.describe()
-            for venue, history in self._histories.items()
-            if hasattr(history, "describe") and not self._config[Privacy].covers(venue)
+            for venue, history in self._public_histories.items()
+            if hasattr(history, "describe")
         }
         return {"files": files} if files else {}
 
     def _clues(self) -> list[str]:
         """The start of what a summary would have said of the files, which may have been misread."""
-        covers = self._config[Privacy].covers
-        lines = how_read({v: one for v, one in self._histories.items() if not covers(v)})
+        lines = how_read(self._public_histories)
         return [textwrap.shorten(line, 200, placeholder=" ...") for line in lines[:4]]
 
     def _why_no_estimates(self) -> str:

@@ -54,12 +54,15 @@ class Rows:
     def between(self, start: int, end: int) -> Self:
         start, end = max(start, self.start), min(end, self.end)
         part = slice(*self.times.searchsorted([start, end]))
-        return replace(self.select(part), start=start, end=end)
+        return self._cut(part, start, end)
 
     def select(self, part: slice | Flags) -> Self:
+        return self._cut(part, self.start, self.end)
+
+    def _cut(self, part: slice | Flags, start: int, end: int) -> Self:
         returns = None if self.returns is None else self.returns[part]
         columns = self.times[part], self.market[part], self.values[part], returns
-        return type(self)(self.symbols, self.start, self.end, *columns)
+        return type(self)(self.symbols, start, end, *columns)
 
     def followed_by(self, later: Self) -> Self:
         """These rows and later ones of the same assets."""
@@ -75,10 +78,8 @@ class Rows:
         starts = self.times - self.times % length
         cuts = (np.flatnonzero(np.diff(starts)) + 1).tolist()
         for first, last in pairwise([0, *cuts, len(starts)] if len(starts) else []):
-            part, start = slice(first, last), int(starts[first])
-            returns = None if self.returns is None else self.returns[part]
-            columns = self.times[part], self.market[part], self.values[part], returns
-            yield type(self)(self.symbols, start, start + length, *columns)
+            start = int(starts[first])
+            yield self._cut(slice(first, last), start, start + length)
 
 
 class RowMaker:

@@ -16,6 +16,8 @@ from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.signals.covariance import SlowCovariance
 
 CENTRAL_ASSETS = 5
+FRAGILE_ABOVE = 1.0
+"""The `fragility_shift` above which the market is called fragile."""
 
 _SAMPLE = 15 * MINUTE
 _HALF_LIFE, _LEAST_HALF_LIFE_SAMPLES = 14 * DAY, 250

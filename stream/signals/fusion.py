@@ -8,6 +8,12 @@ from stream.signals.outlook import Forecast, Outlook
 from stream.signals.readings import Readings
 from stream.spectral import LocalEstimate
 
+SIGNAL_KEYS = (
+    *("fragility", "fragility_shift", "turbulence", "correlation_surprise", "market_return"),
+    *("value_at_risk", "expected_shortfall", "horizon_return", "breach"),
+)
+"""What `MarketSignals` adds to a market's estimate."""
+
 _LEAST_FADE_ROUNDS = 20
 _FADED = 0.01
 

@@ -7,16 +7,16 @@ from stream.market.rows import Rows
 from stream.signals.fragility import Fragility
 from stream.signals.outlook import realised_variance
 from stream.signals.turbulence import Turbulence
+from stream.spectral.local import LARGEST
 
 _NUMBERS = (float, int)
-_LARGEST = 1e100
 _RANGES = {
-    "turbulence": (0, _LARGEST),
-    "correlation_surprise": (0, _LARGEST),
+    "turbulence": (0, LARGEST),
+    "correlation_surprise": (0, LARGEST),
     "fragility": (0, 1),
-    "fragility_shift": (-_LARGEST, _LARGEST),
-    "market_return": (-_LARGEST, _LARGEST),
-    "realised_variance": (0, _LARGEST),
+    "fragility_shift": (-LARGEST, LARGEST),
+    "market_return": (-LARGEST, LARGEST),
+    "realised_variance": (0, LARGEST),
 }
 
 
