@@ -20,6 +20,20 @@ _FAR = 10.0
 _TELLING_ROWS = 10
 _NOTIFIER_SECONDS = 60.0
 
+EPISODES = {"selloff": "sell-off", "slide": "slide"}
+"""The types of event that open and are over, each with its name in words."""
+_EPISODE_HELP = {
+    "_level": "0 with no {} open, 1 at warning, 2 at critical.",
+    "_fall": "The latest {} event's drawdown, as a positive fraction.",
+    "_breadth": "Share of assets that fell, at the latest {} event.",
+    "_venues": "Venues that saw the latest {} event.",
+    "_venues_trading": "Venues that were trading at the latest {} event.",
+    "_worst_return": "Return of an asset that fell most, at the latest {} event.",
+    "_event_timestamp_seconds": "Event time of the latest {} event.",
+    "_peak_timestamp_seconds": "Event time of the peak that the latest {} fell from.",
+    "s_total": "How many {} episodes have opened.",
+}
+
 HELP = {
     # The market. A name that ends in `_total` is a counter; the others are gauges.
     "spike": "Smoothed estimate of each spike, in units of the scaled returns' variance.",
@@ -55,15 +69,11 @@ HELP = {
     "round_length_seconds": "Length of a round.",
     "rounds_total": "Estimates published.",
     "alarms_total": "Rounds that raised the alarm.",
-    "selloff_level": "0 with no sell-off open, 1 at warning, 2 at critical.",
-    "selloff_fall": "The latest sell-off event's drawdown, as a positive fraction.",
-    "selloff_breadth": "Share of assets that fell, at the latest sell-off event.",
-    "selloff_venues": "Venues that saw the latest sell-off event.",
-    "selloff_venues_trading": "Venues that were trading at the latest sell-off event.",
-    "selloff_worst_return": "Return of an asset that fell most, at the latest sell-off event.",
-    "selloff_event_timestamp_seconds": "Event time of the latest sell-off event.",
-    "selloff_peak_timestamp_seconds": "Event time of the peak that the latest sell-off fell from.",
-    "selloffs_total": "Sell-off episodes opened.",
+    **{
+        kind + suffix: text.format(word)
+        for kind, word in EPISODES.items()
+        for suffix, text in _EPISODE_HELP.items()
+    },
     # The pipeline.
     "notifications_total": "Notifications delivered.",
     "notification_failures_total": "Failures to deliver a notification.",
@@ -103,8 +113,8 @@ _PER_ROUND = {
     "absorption_ratio": "absorption_ratio",
     "shift": "absorption_shift",
 } | {key: key for key in ("stress", "alarm", "assets", *SIGNAL_KEYS)}
-_OF_THE_RUN = ("rounds", "alarms", "selloffs", "forecasts", "breaches")
-_OF_MARKETS = ("selloff", "forecasts", "breaches", "horizon")
+_OF_THE_RUN = ("rounds", "alarms", "selloffs", "slides", "forecasts", "breaches")
+_OF_MARKETS = (*EPISODES, "forecasts", "breaches", "horizon")
 """Metrics that begin so would stand at 0 for levels, where they mean nothing."""
 _RENAMED = {
     "late": "late_messages_total",
@@ -168,19 +178,19 @@ def venue_trust(record: Mapping[str, Any]) -> dict[str, float]:
     return trust
 
 
-def selloff_samples(event: Mapping[str, Any] | None) -> Iterator[Sample]:
-    """The latest sell-off of `events.jsonl` as samples. Before the first, there is only a level."""
-    yield Sample("selloff_level", {}, _LEVELS[event["level"]] if event else 0)
+def episode_samples(kind: str, event: Mapping[str, Any] | None) -> Iterator[Sample]:
+    """The latest event of a type as samples. Before the first, there is only a level."""
+    yield Sample(f"{kind}_level", {}, _LEVELS[event["level"]] if event else 0)
     if not event:
         return
-    yield Sample("selloff_fall", {}, float(event["fall"]))
-    yield Sample("selloff_breadth", {}, float(event["breadth"]))
-    yield Sample("selloff_venues", {}, len(event["venues"]))
-    yield Sample("selloff_venues_trading", {}, event["of"])
-    yield Sample("selloff_event_timestamp_seconds", {}, parse_time(event["time"]) / SECOND)
-    yield Sample("selloff_peak_timestamp_seconds", {}, parse_time(event["since"]) / SECOND)
+    yield Sample(f"{kind}_fall", {}, float(event["fall"]))
+    yield Sample(f"{kind}_breadth", {}, float(event["breadth"]))
+    yield Sample(f"{kind}_venues", {}, len(event["venues"]))
+    yield Sample(f"{kind}_venues_trading", {}, event["of"])
+    yield Sample(f"{kind}_event_timestamp_seconds", {}, parse_time(event["time"]) / SECOND)
+    yield Sample(f"{kind}_peak_timestamp_seconds", {}, parse_time(event["since"]) / SECOND)
     for asset, change in event["worst"].items():
-        yield Sample("selloff_worst_return", {"asset": asset}, float(change))
+        yield Sample(f"{kind}_worst_return", {"asset": asset}, float(change))
 
 
 def setting_samples(round_length: int, threshold: float, horizon: int = 0) -> Iterator[Sample]:
@@ -225,7 +235,7 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
     if latest := telemetry.latest:
         yield from estimate_samples(latest)
     if telemetry.levels.get(("leading", "")):
-        yield from selloff_samples(telemetry.selloff)
+        yield from episode_samples("selloff", telemetry.selloff)
 
 
 def _ranked(name: str, labels: Mapping[str, str], values: Iterable[float]) -> Iterator[Sample]:

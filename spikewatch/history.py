@@ -18,11 +18,12 @@ import numpy as np
 import orjson
 
 from consumers.metrics import (
+    EPISODES,
     HELP,
     PREFIX,
     Sample,
+    episode_samples,
     estimate_samples,
-    selloff_samples,
     setting_samples,
 )
 from consumers.run_folder import DESCRIPTION, EVENTS, read_lines
@@ -87,7 +88,8 @@ class History:
             raise DataError(f"{saved.estimates} has no rounds yet; wait for the warm-up to end")
         if saved.is_market and (events := saved.estimates.with_name(EVENTS)).exists():
             with as_written(events):
-                self._add_selloffs(events)
+                for kind in EPISODES:
+                    self._add_episodes(kind, events)
 
     def _add_estimates(self, saved: Saved) -> None:
         threshold, horizon = (
@@ -117,16 +119,16 @@ class History:
         for name, labels, value in samples:
             self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
 
-    def _add_selloffs(self, path: Path) -> None:
+    def _add_episodes(self, kind: str, path: Path) -> None:
         """Each round shows the latest event by its end."""
-        waiting = deque(event for event in read_lines(path) if event["type"] == "selloff")
+        waiting = deque(event for event in read_lines(path) if event["type"] == kind)
         latest, episodes = None, set()
         for time, _ in struct.iter_unpack("dd", self._columns["rounds_total", ()]):
             while waiting and parse_time(waiting[0]["time"]) <= time:
                 latest = waiting.popleft()
                 episodes.add(latest["episode"])
-            total = Sample("selloffs_total", {}, len(episodes))
-            self._add(time, [*selloff_samples(latest), total])
+            total = Sample(f"{kind}s_total", {}, len(episodes))
+            self._add(time, [*episode_samples(kind, latest), total])
 
     def __iter__(self) -> Iterator[Series]:
         """Series of one metric come together, as OpenMetrics requires."""

@@ -19,7 +19,7 @@ from stream.runtime.times import FIRST_TIME, MINUTE, format_time
 from stream.signals.episodes import Event
 from stream.signals.fusion import MarketSignals
 from stream.signals.outliers import Outlier
-from stream.signals.selloff import Notice
+from stream.signals.selloff import OVER, Notice
 from stream.signals.stress import StressSignals
 from stream.spectral import Fusion, make_fusion
 from stream.state import load, save
@@ -33,7 +33,7 @@ EstimateRecord: TypeAlias = dict[str, Any]
 
 TOTALS = (
     *("rounds", "alarms", "messages", "late", "duplicates", "dead_letters"),
-    *("fusion_bytes", "covariance_bytes", "selloffs", "forecasts", "breaches"),
+    *("fusion_bytes", "covariance_bytes", "selloffs", "slides", "forecasts", "breaches"),
 )
 
 
@@ -143,9 +143,12 @@ class Aggregator:
 
     def _note(self, events: list[Event]) -> None:
         self._released += events
-        for event in (event for event in events if event["type"] == "selloff"):
-            self.totals["selloffs"] += event["episode"] != self._episode
-            self._episode = event["episode"]
+        for event in events:
+            if event["type"] == "selloff":
+                self.totals["selloffs"] += event["episode"] != self._episode
+                self._episode = event["episode"]
+            elif event["type"] == "slide":  # it has one event before it is over
+                self.totals["slides"] += event["level"] != OVER
 
     def _handle(self, record: Record, again: bool, now: int) -> list[Record]:
         match message := decode_for_aggregator(record.value, self._k):

@@ -18,9 +18,9 @@ _RULES = RowRules()
 _SELLOFFS = SelloffRules()
 
 SCALING = ("round", "warmup", "half_life", "silence", "values")
-SELLOFFS = ("fall", "fall_deviations")
+SELLOFFS = ("fall", "fall_deviations", "slide")
 NODE = (*SCALING, "k", "method", "alpha", "seed", *SELLOFFS)
-SIGNALS = ("threshold", "stress_window", "shift_short", "shift_long", "horizon")
+SIGNALS = ("threshold", "stress_window", "shift_short", "shift_long", "horizon", "limit")
 AGGREGATOR = ("round", "k", "method", "weights", *SIGNALS)
 
 
@@ -28,6 +28,10 @@ def duration(default: int, help: str) -> int:
     """A setting that is a length of time."""
     text = f"{help} (default {format_duration(default)})"
     return option(default, parse_duration, "DURATION", text)
+
+
+def _amount(text: str) -> float | None:
+    return None if text.strip().lower() == "none" else positive()(text)
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +85,12 @@ class Model:
     )
     earlier: tuple[tuple[int, "Model"], ...] = ()
     """The settings before each change, oldest first, with the time up to which they held."""
+    slide: float = option(
+        0.08, percentage, "SHARE", "a drawdown within a day that is a slide (default 0.08)"
+    )
+    limit: float | None = option(
+        None, _amount, "AMOUNT", "the book's value at risk above which a person is told"
+    )
 
     def __post_init__(self) -> None:
         if self.round % SECOND:
@@ -123,7 +133,8 @@ class Model:
         for name in names:
             value = getattr(self, "alarm_above" if name == "threshold" else name)
             text = format_duration(value) if name in timed else str(value).removesuffix(".0")
-            described[name.replace("_", "-")] = "default" if value is None else text
+            unset = "none" if name == "limit" else "default"
+            described[name.replace("_", "-")] = unset if value is None else text
         return described
 
 

@@ -70,6 +70,8 @@ class Report:
     end: int
     estimate: LocalEstimate | None
     readings: Readings | None = None
+    due: int | None = None
+    """The latest time of the venue's next report, if a closure may put it past the next round."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """Batches of bars and of rows: binary frames, or plain JSON for publishers in other languages."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from stream.market.values import NOT_PRICES, possible, requirement
 from stream.runtime.errors import DataError, MessageError
 from stream.runtime.limits import MAX_ASSETS, MAX_MESSAGE_BYTES
 from stream.runtime.times import parse_duration
-from stream.wire.codec.documents import read_mark, read_notice
+from stream.wire.codec.documents import NOTICES, read_mark, read_notice
 from stream.wire.codec.fields import LAST_TIME, VERSION, Fields, check_size
 from stream.wire.codec.frames import MAGIC, pack, unpack
 from stream.wire.messages import ForNode
@@ -39,6 +40,8 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
         else:
             body = {"type": "rows", "end": end, "times": part.times}
             body |= {"market": part.market, "values": part.values, "returns": part.returns}
+            if interval := getattr(part, "interval", None):
+                body["interval"] = interval
         yield pack({"version": VERSION, "symbols": part.symbols, "start": start, **body})
 
 
@@ -52,12 +55,12 @@ def decode_for_node(
     """
     check_size(raw)
     fields = Fields(unpack(raw)) if raw.startswith(MAGIC) else Fields.parse(raw)
-    match fields.expect("bars", "rows", "notice", "outlier", "open", "end"):
+    match fields.expect("bars", "rows", *NOTICES, "open", "end"):
         case "bars":
             return _blank_impossible(_bars(fields, values), values, on_blanked)
         case "rows":
             return _rows(fields)
-        case "notice" | "outlier":
+        case kind if kind in NOTICES:
             return read_notice(fields)
         case _:
             return read_mark(fields)
@@ -114,7 +117,10 @@ def _rows(fields: Fields) -> Rows:
     numbers = [table for table in (values, market, returns) if table is not None]
     if not all((abs(table) < _LARGEST_VALUE).all() for table in numbers):
         raise MessageError("a row holds NaN or a number that is too large")
-    return Rows(symbols, start, end, times, market, values, returns)
+    more: dict[str, Any] = {}
+    if "interval" in fields.raw:
+        more["interval"] = fields.read("interval", _interval)
+    return Rows(symbols, start, end, times, market, values, returns, **more)
 
 
 def _symbols(names: object) -> tuple[str, ...]:

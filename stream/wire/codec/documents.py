@@ -15,20 +15,26 @@ from stream.wire.codec.fields import Fields, check_time, document
 from stream.wire.messages import STATUSES, Context, End, ForAggregator, Open, Report, Status
 from stream.wire.topics import check_venue
 
+NOTICES = "notice", "slide", "outlier"
+
 
 def encode(message: ForAggregator | Context) -> bytes:
     match message:
-        case Report(venue, start, end, estimate, readings):
-            body = {"estimate": estimate and estimate.as_json()}
+        case Report(venue, start, end, estimate, readings, due):
+            body: dict[str, object] = {"estimate": estimate and estimate.as_json()}
             if readings:
                 body["readings"] = readings.as_json()
+            if due is not None:
+                body["due"] = due
             return document("report", venue=venue, start=start, end=end, **body)
         case Context(venue, rounds, centrality):
             return document("context", venue=venue, rounds=rounds, centrality=centrality)
-        case Notice():
-            return document("notice", **asdict(message))
-        case Outlier(venue, time, symbol, move):
-            return document("outlier", venue=venue, time=time, symbol=symbol, move=move)
+        case Notice() | Outlier():
+            body = {
+                key: x for key, x in asdict(message).items() if x is not None or key == "symbol"
+            }
+            kind = "slide" if body.pop("kind", None) == "slide" else type(message).__name__.lower()
+            return document(kind, **body)
         case Status():
             return document("status", **asdict(message))
         case _:
@@ -57,7 +63,7 @@ def encode_dead_letter(record: Record, reason: str) -> bytes:
 
 def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
     fields = Fields.parse(raw)
-    if (kind := fields.expect("report", "notice", "outlier", "open", "end", "status")) == "status":
+    if (kind := fields.expect("report", *NOTICES, "open", "end", "status")) == "status":
         return read_status(fields)
     if kind != "report":
         return read_mark(fields) if kind in ("open", "end") else read_notice(fields)
@@ -68,7 +74,8 @@ def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
         "estimate", lambda body: None if body is None else LocalEstimate.from_json(body, k)
     )
     readings = fields.read("readings", Readings.from_json) if "readings" in fields.raw else None
-    return Report(fields.venue(), start, end, estimate, readings)
+    due = None if fields.raw.get("due") is None else fields.time("due")
+    return Report(fields.venue(), start, end, estimate, readings, due)
 
 
 def read_mark(fields: Fields) -> Open | End:
@@ -89,14 +96,23 @@ def read_status(fields: Fields) -> Status:
 
 
 def read_notice(fields: Fields) -> Notice | Outlier:
-    if fields.expect("notice", "outlier") == "outlier":
+    kinds = {"date": str, "book_return": float}
+    more: dict[str, Any] = {k: fields.get(k, kinds[k]) for k in kinds if k in fields.raw}
+    if (kind := fields.expect(*NOTICES)) == "slide":
+        more["kind"] = kind
+    if kind == "outlier":
+        more.pop("book_return", None)
         symbol = None if fields.raw.get("symbol") is None else fields.get("symbol", str)
-        return Outlier(fields.venue(), fields.time("time"), symbol, fields.get("move", float))
+        return Outlier(
+            fields.venue(), fields.time("time"), symbol, fields.get("move", float), **more
+        )
     time, since, level = fields.time("time"), fields.time("since"), fields.get("level", str)
     if level not in LEVELS:
         raise MessageError(f"`level` must be one of {', '.join(LEVELS)}")
     fall, breadth = fields.read("fall", _share), fields.read("breadth", _share)
-    return Notice(fields.venue(), time, level, fall, since, breadth, fields.read("worst", _worst))
+    return Notice(
+        fields.venue(), time, level, fall, since, breadth, fields.read("worst", _worst), **more
+    )
 
 
 def decode_context(raw: bytes) -> Context:

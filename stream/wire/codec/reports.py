@@ -100,13 +100,14 @@ class _Report(_Object):
     end: _Time
     estimate: _Estimate | None
     readings: _Readings | UnsetType = UNSET
+    due: _Time | None = None
 
     def checked(self, k: int) -> Report:
         if self.start >= self.end:
             raise ValueError("it covers no time")
         estimate = None if self.estimate is None else self.estimate.checked(k)
         readings = None if self.readings is UNSET else Readings._make(astuple(self.readings))
-        return Report(check_venue(self.venue), self.start, self.end, estimate, readings)
+        return Report(check_venue(self.venue), self.start, self.end, estimate, readings, self.due)
 
 
 _DECODER = Decoder(_Report)
