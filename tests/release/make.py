@@ -1,10 +1,11 @@
-"""Record what a release writes, as the fixtures beside this file.
+"""Record what a release writes, as the fixtures in `fixtures/VERSION`.
 
-    mkdir /tmp/release && git archive ff8e68a | tar -x -C /tmp/release
+    mkdir /tmp/release && git archive 337aec3 | tar -x -C /tmp/release
     cd /tmp/release && PYTHONPATH=. python /path/to/tests/release/make.py
 
 It imports the release's code, not this checkout's, and needs Kafka as the tests do. The fixtures
 stand for data that users already have: when a test of them fails, mend the product, not them.
+Those of an earlier release were made by this file as it was in the release after it.
 """
 
 import base64
@@ -12,143 +13,137 @@ import inspect
 import json
 import re
 import shutil
-import subprocess
 import tempfile
-from importlib import import_module
 from pathlib import Path
 
-import numpy as np
+from markets import MARKETS
+from observing import series, served, webhook
 
 import spikewatch as package
 from consumers.metrics import HELP, PREFIX
 from spikewatch.cli import COMMANDS
 from stream.broker import scan
-from stream.market.bars import Bars
-from stream.runtime.times import MINUTE, parse_time
-from tests.support.cli import command, environment, estimates, spikewatch, wait_for
-from tests.support.kafka import cluster, on_broker, write_topic
-from tests.support.market import save_wide
+from tests.support.cli import Running, estimates, spikewatch, wait_for
+from tests.support.kafka import cluster, on_broker
 
-FIXTURES = Path(__file__).resolve().parent / "fixtures"
-SETTINGS = [
-    *("--round", "1h", "--k", "2", "--warmup", "2h", "--threshold", "3"),
-    *("--stress-window", "6h", "--shift-short", "2h", "--shift-long", "6h"),
-]
-PLAIN_BARS = {
-    "version": 1,
-    "type": "bars",
-    "symbols": list("ABCDE"),
-    "interval": "5m",
-    "start": "2024-01-01T00:00:00Z",
-    "close": [[100, 100, 100, 100, None]],
-    "volume": [[1, 1, 1, 0, 0]],
-}
+HERE = Path(__file__).resolve().parent
+FIXTURES = HERE / "fixtures" / package.__version__
+COMPACTED = ("checkpoints", "progress", "notified", "heartbeats", "watchdog")
+QUEUES = ("bars", "fusion")
+RETAINED = 8
+"""How many messages that a queue's reader has had are kept. Retention has taken the others."""
 
 
-def save(name, content):
-    (FIXTURES / name).write_text(json.dumps(content, indent=1) + "\n")
-
-
-def make_bars():
-    """Twenty hours of two venues, with a few gaps, and a broad fall in the second half."""
-    rng = np.random.default_rng(0)
-    market = 1e-3 * rng.standard_normal((240, 1))
-    market[182:188] -= 0.015
-    for venue in ("east", "west"):
-        close = (100 * np.exp((market + 1e-3 * rng.standard_normal((240, 5))).cumsum(0))).round(3)
-        close[1:-1][rng.random((238, 5)) < 0.02] = np.nan
-        bars = Bars(tuple("ABCDE"), parse_time("2024-01-01"), 5 * MINUTE, close)
-        save_wide(bars, FIXTURES / f"{venue}.csv")
+def save(path, content):
+    path.write_text(json.dumps(content, indent=1) + "\n")
 
 
 def spell(record):
-    key = record.key and record.key.decode()
+    place = {"offset": record.offset, "key": record.key and record.key.decode()}
     if record.value.startswith(b"SPKW"):
-        return {"key": key, "base64": base64.b64encode(record.value).decode()}
-    return {"key": key, "text": record.value.decode()}
+        return place | {"base64": base64.b64encode(record.value).decode()}
+    return place | {"text": record.value.decode()}
 
 
-def recording(url, run):
-    """Every topic of a run. Checkpoints and progress are as compaction leaves them."""
+def topics_of(url, run):
+    """Every topic of a run, as compaction leaves it."""
 
     async def work(broker):
         prefix, topics = f"spikewatch.{run}.", {}
         for topic in sorted(await broker.topics(prefix)):
             name, records = topic.removeprefix(prefix), [r async for r in scan(broker, topic)]
-            if name.startswith(("checkpoints", "progress")):
+            if name.startswith(COMPACTED):
                 records = sorted({r.key: r for r in records}.values(), key=lambda r: r.offset)
-            elif name.startswith(("bars", "fusion", "context")):
-                assert [r.offset for r in records] == list(range(len(records)))
             topics[name] = [spell(record) for record in records]
         return topics
 
     return on_broker(url, work)
 
 
-def venues(url, out):
-    """Two venues and a bad message, in a replay that ends in mid-round and is then taken up."""
-    sources = [f"{venue}={FIXTURES / venue}.csv" for venue in ("east", "west")]
-    words = ["replay", *sources, *SETTINGS, "--broker", url, "--run", "venues", "--out", out]
-    write_topic(url, "spikewatch.venues.bars.east", [b"not a message"])
-    spikewatch(*words, "--no-report", "--end", "2024-01-01T11:25:00Z")
-    half = recording(url, "venues")
-    shutil.copytree(out, FIXTURES / "venues-half")
-    spikewatch(*words, "--no-report")
-    shutil.copytree(out, FIXTURES / "venues-whole")
-    fusion = recording(url, "venues")["fusion"]
-    save("venues.json", {"settings": SETTINGS, "half": half, "fusion": fusion})
+def record(url, name, market, out):
+    """A replay that stops at the market's `cut`, and what the release then makes of the rest."""
+    folder = FIXTURES / name
+    folder.mkdir()
+    for venue, table in market.tables().items():
+        (folder / f"{venue}.csv").write_text(table)
+    sources = [f"{path.stem}={path.name}" for path in sorted(folder.glob("*.csv"))]
+    where = "--broker", url, "--run", name, "--out", out, "--no-report"
+    with webhook() as hook:
+        words = "replay", *sources, *market.source, *market.settings, *where, "--notify", hook.url
+        spikewatch(*words, "--end", market.cut, cwd=folder, PYTHONPATH=str(Path.cwd()))
+        half, rounds, told = topics_of(url, name), len(estimates(out)), len(hook.titles)
+        shutil.copy(out / "run.json", folder / "run-half.json")
+        spikewatch(*words, cwd=folder, PYTHONPATH=str(Path.cwd()))
+    shutil.copytree(out, folder / "whole")
+
+    whole = topics_of(url, name)
+    queues = [topic for topic in half if topic.startswith(QUEUES)]
+    later = {topic: whole[topic][len(half[topic]) :] for topic in queues}
+    half |= {topic: half[topic][-RETAINED:] for topic in queues}
+    # The topic repeats the file's lines, so they are kept once.
+    lines = (out / "estimates.jsonl").read_text().splitlines()
+    assert [(r["key"], r["text"]) for r in half.pop("estimates")] == [
+        (str(number), line) for number, line in enumerate(lines[:rounds])
+    ]
+    run = {"source": market.source, "settings": market.settings, "rounds": rounds}
+    notified = {"half": hook.titles[:told], "later": hook.titles[told:]}
+    save(folder / "topics.json", run | {"notified": notified, "half": half, "later": later})
 
 
-def split(url, out):
-    """The paper's method on dealt-out rows: stopped by a signal, with the other bars unread."""
-    settings = [*SETTINGS, "--method", "paper"]
-    common = [*settings, "--broker", url, "--run", "split"]
-    source = [f"east={FIXTURES / 'east.csv'}", "--split", "2"]
-    words = ["replay", *source, *common, "--out", out, "--no-report"]
-    with subprocess.Popen(command(*words, "--speed", 3600), env=environment()) as replay:
-        wait_for(lambda: len(estimates(out)) >= 7)
-        replay.terminate()
-    spikewatch("produce", *source, *common, "--metrics", "127.0.0.1:0")
-    half, rounds = recording(url, "split"), len(estimates(out))
-    spikewatch(*words)
-    assert rounds + 4 < len(estimates(out))
-    shutil.copy(out / "estimates.jsonl", FIXTURES / "split-estimates.jsonl")
-    fusion = recording(url, "split")["fusion"]
-    save("split.json", {"settings": settings, "half": half, "fusion": fusion})
+def flags():
+    helps = {name: spikewatch(name, "--help").stdout for name in COMMANDS}
+    return {
+        name: sorted(set(re.findall(r"^  (--[a-z][a-z-]*)", text, re.MULTILINE)))
+        for name, text in helps.items()
+    }
 
 
-def surface(run_folder, scratch):
-    flags = {}
-    for name in COMMANDS:
-        text = spikewatch(name, "--help").stdout
-        flags[name] = sorted(set(re.findall(r"^  (--[a-z][a-z-]*)", text, re.MULTILINE)))
-    exports = {}
+def exports():
+    found = {}
     for name in package.__all__:
-        thing = getattr(import_module("spikewatch"), name)
+        thing = getattr(package, name)
         error = isinstance(thing, type) and issubclass(thing, Exception)
-        exports[name] = {
+        found[name] = {
             "parameters": [] if error else list(inspect.signature(thing).parameters),
             "members": [member for member in dir(thing) if not member.startswith("_")],
         }
-    spikewatch("history", run_folder, "--openmetrics", scratch)
-    lines = [line for line in scratch.read_text().splitlines() if not line.startswith("#")]
-    last = {line.rsplit(" ", 2)[0]: float(line.rsplit(" ", 2)[1]) for line in lines}
-    metrics = sorted(PREFIX + name for name in HELP)
-    save("surface.json", {"flags": flags, "exports": exports, "metrics": metrics, "series": last})
+    return found
+
+
+def routes(url, name, scratch):
+    """What an aggregator that has taken up a finished run serves."""
+    where = "--broker", url, "--run", name, "--out", scratch / name, "--metrics", "127.0.0.1:0"
+    aggregator = Running(("aggregate", *MARKETS[name].settings, *where), scratch / "log", {})
+    try:
+        wait_for(lambda: aggregator.metric("spike"))
+        return served(aggregator)
+    finally:
+        aggregator.kill()
+
+
+def surface(url, scratch):
+    folder = scratch / "coins"
+    spikewatch("history", folder, "--openmetrics", scratch / "metrics.txt")
+    run = package.read_run(folder)
+    return {
+        "flags": flags(),
+        "exports": exports(),
+        "attributes": [name for name in vars(run) if not name.startswith("_")],
+        "columns": {name: list(getattr(run, name)) for name in ("estimates", "venues", "events")},
+        "metrics": sorted(PREFIX + name for name in HELP),
+        "series": series(scratch / "metrics.txt"),
+        "served": routes(url, "coins", scratch),
+    }
 
 
 def main():
-    assert not Path(package.__file__).is_relative_to(FIXTURES.parents[2]), "this is no release"
+    assert not Path(package.__file__).is_relative_to(HERE.parents[1]), "this is no release"
     shutil.rmtree(FIXTURES, ignore_errors=True)
     FIXTURES.mkdir()
-    make_bars()
-    save("plain-bars.json", PLAIN_BARS)
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        with cluster(scratch / "kafka") as kafka:
-            venues(kafka.url, scratch / "venues")
-            split(kafka.url, scratch / "split")
-        surface(scratch / "venues", scratch / "metrics.txt")
+    with tempfile.TemporaryDirectory() as name, cluster(Path(name) / "kafka") as kafka:
+        for run, market in MARKETS.items():
+            record(kafka.url, run, market, Path(name) / run)
+        save(FIXTURES / "surface.json", surface(kafka.url, Path(name)))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The release's messages, checkpoints and run folder still open."""
+"""Release 0.1.0's messages, checkpoints and run folder still open."""
 
 import json
 import shutil
@@ -9,6 +9,7 @@ import pytest
 from producers.encoder import Progress
 from spikewatch.cli import main
 from stream.wire.codec import Fields, decode_context, decode_for_aggregator, decode_for_node, unpack
+from tests.release.observing import series
 from tests.release.recorded import FIXTURES, RUNS, assert_agrees, fixture, released_estimates, value
 from tests.support.cli import estimates, spikewatch
 
@@ -57,9 +58,7 @@ def test_a_released_folder_gets_a_report(folder):
 def test_a_released_folder_gives_the_same_series(folder, tmp_path):
     path = tmp_path / "metrics.txt"
     assert main(["history", str(folder), "--openmetrics", str(path)]) == 0
-    samples = [line.rsplit(" ", 2) for line in path.read_text().splitlines() if line[0] != "#"]
-    last = {series: float(number) for series, number, _ in samples}
-    assert_agrees(last, fixture("surface")["series"], "series")
+    assert_agrees(series(path), fixture("surface")["series"], "series")
 
 
 def test_the_same_bars_give_the_same_estimates_and_settings(tmp_path):

@@ -1,36 +1,16 @@
-"""Runs that the release began on Kafka go on, with the release's estimates."""
+"""Runs that release 0.1.0 began on Kafka go on, with that release's estimates."""
 
 import json
 import shutil
 
 import pytest
 
-from stream.broker import Keep, Outgoing, Topic
 from stream.wire.topics import Topics
-from tests.release.recorded import FIXTURES, RUNS, assert_agrees, fixture, released_estimates, value
+from tests.release.recorded import FIXTURES, RUNS, assert_agrees, fixture, load, released_estimates
 from tests.support.cli import estimates, spikewatch, wait_for
-from tests.support.kafka import on_broker, read_topic
+from tests.support.kafka import read_topic
 
 ANY_PORT = "--metrics", "127.0.0.1:0"
-
-
-def load(url, run, topics):
-    name = Topics(run).name
-
-    async def work(broker):
-        compacted = ("checkpoints", "progress")
-        await broker.create(
-            [Topic(name(t), Keep.LATEST if t.startswith(compacted) else Keep.ALL) for t in topics]
-        )
-        await broker.publish(
-            [
-                Outgoing(name(topic), value(record), record["key"] and record["key"].encode())
-                for topic, records in topics.items()
-                for record in records
-            ]
-        )
-
-    on_broker(url, work)
 
 
 def check(url, run, out, released):
