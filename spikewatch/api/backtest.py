@@ -1,9 +1,9 @@
 """`spikewatch backtest` as a function."""
 
-from collections import Counter
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from typing import Any
 
 from producers.source import History
 from spikewatch.api.embedding import interruptible
@@ -48,17 +48,8 @@ class _Watched:
     readers: ExitStack
     """Stops the reading threads after Ctrl-C, though a notebook keeps the traceback alive."""
 
-    @property
-    def interval(self) -> int:
-        return self.history.interval
-
-    @property
-    def notes(self) -> Counter[str]:
-        return self.history.notes
-
-    @property
-    def span(self) -> tuple[int, int]:
-        return self.history.span
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.history, name)
 
     def blocks(self) -> Generator[Bars, None, None]:
         start, end = self.span
