@@ -36,7 +36,7 @@ def _update(method: str, assets: int) -> Figure:
     returns = np.split(np.diff(np.log(bars.close), axis=0), _BATCHES)
     batches = [(1e3 * rows, rows.mean(axis=1), rows) for rows in returns]
     tracker, total = make_tracker(method, model.k, assets), np.zeros((assets, assets), order="F")
-    signals = VenueSignals(model.k, model.half_life / model.round, market=True, private=False)
+    signals = VenueSignals(model)
     starts = count(START, HOUR)
 
     def ours() -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import SECOND, parse_time
-from stream.signals.fusion import SIGNAL_KEYS
+from stream.signals.declaration import Key, declared
 
 PREFIX = "spikewatch_"
 
@@ -34,6 +34,15 @@ _EPISODE_HELP = {
     "s_total": "How many {} episodes have opened.",
 }
 
+_KEYS = (
+    Key("noise", "Variance of an asset that the spikes do not explain.", metric="noise_variance"),
+    Key("absorption_ratio", "Share of total variance in the top k eigenvalues."),
+    Key("assets", "Assets present in the latest round."),
+    *(key for signal in declared() for key in signal.keys),
+)
+_GAUGES = {key.metric or key.name: key for key in _KEYS if key.metric != ""}
+_TOTALS = [total for signal in declared() for total in signal.totals]
+
 HELP = {
     # The market. A name that ends in `_total` is a counter; the others are gauges.
     "spike": "Smoothed estimate of each spike, in units of the scaled returns' variance.",
@@ -41,25 +50,8 @@ HELP = {
     "spike_upper": "Upper end of the spike's 95% interval.",
     "spike_instant": "The latest round's fused spike, before smoothing.",
     "spike_detected": "1 if the spike stands out from noise.",
-    "noise_variance": "Variance of an asset that the spikes do not explain.",
-    "absorption_ratio": "Share of total variance in the top k eigenvalues.",
-    "absorption_shift": "Standardised shift of the absorption ratio.",
-    "stress": "The instant first spike over its trailing median.",
     "stress_threshold": "Stress above this raises the alarm.",
-    "alarm": "1 if the latest round raised the alarm.",
-    "fragility": "Share of slow variance in the top fifth of the eigenvalues.",
-    "fragility_shift": "Fragility's short mean less its long mean, in standard deviations.",
-    "turbulence": "How unusual the latest round was under the model before it; 1 is ordinary.",
-    "correlation_surprise": "Turbulence over what it would be with correlations ignored.",
-    "market_return": "The equal-weighted market's log return in the latest round.",
-    "value_at_risk": "The 99% value at risk over the next horizon, as a positive fraction.",
-    "expected_shortfall": "The mean loss beyond the value at risk, as a positive fraction.",
-    "horizon_return": "The market's log return over the horizon that has just ended.",
-    "breach": "1 if the horizon that has just ended lost more than its value at risk.",
     "horizon_seconds": "How far ahead the value at risk looks.",
-    "forecasts_total": "Forecasts of the value at risk whose horizon has ended.",
-    "breaches_total": "Horizons that lost more than their value at risk.",
-    "assets": "Assets present in the latest round.",
     "venues": "Venues that took part in the latest round.",
     "venue_spike": "A venue's own debiased spike in the latest round.",
     "venue_weight": "A venue's weight in the latest fusion.",
@@ -68,7 +60,8 @@ HELP = {
     "round_end_timestamp_seconds": "Event time at which the latest round ended.",
     "round_length_seconds": "Length of a round.",
     "rounds_total": "Estimates published.",
-    "alarms_total": "Rounds that raised the alarm.",
+    **{name: key.help for name, key in _GAUGES.items()},
+    **{f"{total.name}_total": total.help for total in _TOTALS},
     **{
         kind + suffix: text.format(word)
         for kind, word in EPISODES.items()
@@ -76,7 +69,8 @@ HELP = {
     },
     # The pipeline.
     "notifications_total": "Notifications delivered.",
-    "notification_failures_total": "Failures to deliver a notification.",
+    "notification_failures_total": "Failed tries to deliver a notification.",
+    "notifications_waiting": "Notifications that an address has yet to receive.",
     "messages_total": "Messages that a consumer read or a producer published.",
     "late_messages_total": "Reports that came after their round had closed.",
     "duplicate_messages_total": "Messages dropped because their time was already covered.",
@@ -92,6 +86,7 @@ HELP = {
     "venue_set_aside": "1 if a venue's bars cannot be read, and the others go on without it.",
     "waiting_for_venue": "1 if the oldest open round is waiting for this venue.",
     "venue_closed": "1 if a venue is silent as it has been before at this time of day.",
+    "book_file_bad": "1 if the last edit of the book was refused, and the one before holds.",
     "publishing": "1 for each venue that a producer publishes.",
     "finished": "1 if every venue's source has ended.",
     "exits_when_done": "1 if the aggregator of a replay will exit by itself.",
@@ -108,13 +103,11 @@ _PER_SPIKE = {
     "instant": "spike_instant",
     "detected": "spike_detected",
 }
-_PER_ROUND = {
-    "noise": "noise_variance",
-    "absorption_ratio": "absorption_ratio",
-    "shift": "absorption_shift",
-} | {key: key for key in ("stress", "alarm", "assets", *SIGNAL_KEYS)}
-_OF_THE_RUN = ("rounds", "alarms", "selloffs", "slides", "forecasts", "breaches")
-_OF_MARKETS = (*EPISODES, "forecasts", "breaches", "horizon")
+_OF_THE_RUN = {"rounds", *(f"{kind}s" for kind in EPISODES), *(total.name for total in _TOTALS)}
+_OF_MARKETS = (
+    *(*EPISODES, "horizon"),
+    *(total.name for signal in declared() if signal.market_only for total in signal.totals),
+)
 """Metrics that begin so would stand at 0 for levels, where they mean nothing."""
 _RENAMED = {
     "late": "late_messages_total",
@@ -140,9 +133,12 @@ def estimate_samples(record: Mapping[str, Any]) -> Iterator[Sample]:
     yield Sample("round_end_timestamp_seconds", {}, parse_time(record["time"]) / SECOND)
     for key, name in _PER_SPIKE.items():
         yield from _ranked(name, {}, record[key])
-    for key, name in _PER_ROUND.items():
-        if record.get(key) is not None:
-            yield Sample(name, {}, float(record[key]))
+    for name, gauge in _GAUGES.items():
+        value = record.get(gauge.name)
+        if isinstance(value, dict):
+            yield from (Sample(name, {gauge.label: part}, x) for part, x in value.items())
+        elif value is not None:
+            yield Sample(name, {}, float(value))
     yield Sample("venues", {}, len(record["venues"]))
     for venue, trust in venue_trust(record).items():
         part = record["venues"][venue]

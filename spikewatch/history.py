@@ -42,6 +42,7 @@ from stream.runtime.times import (
     parse_duration,
     parse_time,
 )
+from stream.signals.declaration import count
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession
@@ -98,13 +99,11 @@ class History:
         )
         totals: Counter[str] = Counter()
         for record in read_lines(saved.estimates):
-            totals.update(rounds_total=1, alarms_total=int(bool(record["alarm"])))
-            time, ahead = parse_time(record["time"]), 0
-            # A run of levels, or one from before there were forecasts, has no record of breaches.
-            if "breach" in record:
-                breach = record["breach"]
-                totals.update(forecasts_total=int(breach is not None), breaches_total=breach or 0)
-                ahead = math.ceil(horizon(time) / saved.round) * saved.round
+            totals["rounds"] += 1
+            count(totals, record)
+            time = parse_time(record["time"])
+            # A run of levels, or one from before there were forecasts, has no horizon.
+            ahead = math.ceil(horizon(time) / saved.round) * saved.round * ("breach" in record)
             if time <= 0 and not self.rounds:
                 self.too_early += 1
                 continue
@@ -113,7 +112,7 @@ class History:
             self.start, self.end, self.rounds = self.start or time, time, self.rounds + 1
             self._add(time, estimate_samples(record))
             self._add(time, setting_samples(saved.round, threshold(time), ahead))
-            self._add(time, (Sample(name, {}, count) for name, count in totals.items()))
+            self._add(time, (Sample(f"{name}_total", {}, n) for name, n in totals.items()))
 
     def _add(self, time: float, samples: Iterable[Sample]) -> None:
         for name, labels, value in samples:

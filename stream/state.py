@@ -31,6 +31,7 @@ from typing import (
     Annotated,
     Any,
     ClassVar,
+    Generic,
     Literal,
     TypeAlias,
     TypeVar,
@@ -58,14 +59,27 @@ class SavedAs:
     load: Callable[[Any], Any]
 
 
+class Parts(Generic[T]):
+    """An object whose state is that of its parts, by name. A part need not have any."""
+
+    parts: dict[str, T]
+
+
 def save(owner: object) -> State:
     """A copy of `owner`'s state, which shares nothing with it."""
+    if isinstance(owner, Parts):
+        return {name: save(part) for name, part in owner.parts.items() if _hints(part.__class__)}
     kind: type = type(owner)
     return {key: _save(getattr(owner, name), hint) for key, (name, hint) in _fields(kind).items()}
 
 
 def load(owner: object, state: State) -> None:
     """Give `owner` a copy of the state that `save` took from an object of the same settings."""
+    if isinstance(owner, Parts):
+        _refuse_unknown(type(owner), state, owner.parts)
+        for name, saved in state.items():
+            load(owner.parts[name], saved)
+        return
     if before_load := getattr(owner, "before_load", None):
         before_load(state)
     for name, value in _load_fields(type(owner), state, owner).items():
@@ -75,9 +89,14 @@ def load(owner: object, state: State) -> None:
 
 
 @cache
+def _hints(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind, include_extras=True)
+
+
+@cache
 def _fields(kind: type) -> dict[str, tuple[str, Any]]:
     """The attribute and the annotation behind each key of a class's state."""
-    hints = get_type_hints(kind, include_extras=True)
+    hints = _hints(kind)
     names = [field.name for field in fields(kind) if field.init] if is_dataclass(kind) else hints
     if not hints:
         raise TypeError(f"{kind.__name__} annotates no state")
@@ -88,10 +107,13 @@ def _fields(kind: type) -> dict[str, tuple[str, Any]]:
     }
 
 
-def _load_fields(kind: type, state: State, owner: object) -> dict[str, Any]:
-    known = _fields(kind)
+def _refuse_unknown(kind: type, state: State, known: Mapping[str, object]) -> None:
     if unknown := state.keys() - known.keys():
         raise ValueError(f"{kind.__name__} has no state called {', '.join(sorted(unknown))}")
+
+
+def _load_fields(kind: type, state: State, owner: object) -> dict[str, Any]:
+    _refuse_unknown(kind, state, known := _fields(kind))
     return {
         name: _load(state[key], hint, getattr(owner, name, None))
         for key, (name, hint) in known.items()

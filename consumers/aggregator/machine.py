@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from consumers.aggregator.events import EventQueue
 from consumers.aggregator.rounds import Round, Rounds
 from consumers.sequence import STRAY, Sequencer, refuse_future
+from stream.arrays import State
 from stream.broker import Record
 from stream.runtime.changes import Change, round_after
 from stream.runtime.errors import MessageError
@@ -16,11 +17,11 @@ from stream.runtime.limits import most_venues
 from stream.runtime.options import names, option
 from stream.runtime.settings import Model, duration
 from stream.runtime.times import FIRST_TIME, MINUTE, format_time
+from stream.signals.declaration import ClosedRound, count, declared
 from stream.signals.episodes import Event
-from stream.signals.fusion import MarketSignals
+from stream.signals.fusion import FusedSignals
 from stream.signals.outliers import Outlier
 from stream.signals.selloff import OVER, Notice
-from stream.signals.stress import StressSignals
 from stream.spectral import Fusion, make_fusion
 from stream.state import load, save
 from stream.wire.codec import VERSION, decode_for_aggregator
@@ -32,8 +33,9 @@ log = logging.getLogger(__name__)
 EstimateRecord: TypeAlias = dict[str, Any]
 
 TOTALS = (
-    *("rounds", "alarms", "messages", "late", "duplicates", "dead_letters"),
-    *("fusion_bytes", "covariance_bytes", "selloffs", "slides", "forecasts", "breaches"),
+    *("rounds", "messages", "late", "duplicates", "dead_letters"),
+    *("fusion_bytes", "covariance_bytes", "selloffs", "slides"),
+    *(total.name for signal in declared() if not signal.optional for total in signal.totals),
 )
 
 
@@ -61,8 +63,7 @@ class Aggregator:
     events: EventQueue
     _episode: int | None
     _fusion: Fusion
-    _stress: StressSignals
-    _market: MarketSignals
+    _signals: FusedSignals
 
     def __init__(self, model: Model, closing: Closing, now: int) -> None:
         self.rounds = Rounds(
@@ -78,7 +79,15 @@ class Aggregator:
         self._warned: set[str] = set()
         self._fusion = make_fusion(model.method, model.k, weights=model.weights)
         self._model, self._settings = model, model.at(FIRST_TIME)
-        self._stress, self._market = _make_signals(self._settings)
+        self._signals = FusedSignals(self._settings)
+
+    def before_load(self, state: State) -> None:
+        """Layout 2 kept the signals' state in two other places."""
+        if "stress" in state:
+            state["signals"] = {"stress": state.pop("stress")}
+        if market := state.pop("market", None):
+            state["signals"]["loss"] = {"outlook": market["outlook"]}
+            state["signals"]["fragility"] = {key: market[key] for key in ("fragility", "shift")}
 
     def after_load(self) -> None:
         self.totals = Counter({**dict.fromkeys(TOTALS, 0), **self.totals})
@@ -123,9 +132,7 @@ class Aggregator:
             self._note(self.events.through_round(closed.end, closed.estimates))
             if record := self._fuse(closed):
                 self.totals["rounds"] += 1
-                self.totals["alarms"] += bool(record["alarm"])
-                self.totals["forecasts"] += record.get("breach") is not None
-                self.totals["breaches"] += bool(record.get("breach"))
+                count(self.totals, record)
                 self.latest = record
                 yield record
         self._note(self.events.release(now))
@@ -205,30 +212,18 @@ class Aggregator:
             return None
         if (settings := self._model.at(closed.end)) is not self._settings:
             self._change_settings(settings)
-        signals = self._stress.update(closed.end, estimate)
+        readings = dict(sorted(closed.readings.items()))
+        fused = ClosedRound(closed.end, estimate, closed.estimates, readings, disjoint)
+        signals, when = self._signals.update(fused), {"time": format_time(closed.end)}
+        for event in fused.events:
+            self._note([{"version": VERSION, "type": event["type"], **when, **event}])
+            self.events.count += 1
         body = estimate.as_json()
         last = {"assets": body.pop("assets"), "venues": body.pop("venues"), "version": VERSION}
-        risk = {"shift": signals.shift, "stress": signals.stress, "alarm": signals.alarm}
-        market = self._market.update(
-            closed.end, closed.readings, closed.estimates, disjoint=disjoint
-        )
-        return {"time": format_time(closed.end), **body, **risk, **market, **last}
+        return {**when, **body, **signals, **last}
 
     def _change_settings(self, settings: Model) -> None:
         """Just as a restart with these settings would."""
-        stress, market = _make_signals(settings)
-        load(stress, save(self._stress))
-        load(market, save(self._market))
-        self._settings, self._stress, self._market = settings, stress, market
-
-
-def _make_signals(model: Model) -> tuple[StressSignals, MarketSignals]:
-    stress = StressSignals(
-        model.round,
-        threshold=model.alarm_above,
-        stress_window=model.stress_window,
-        shift_short=model.shift_short,
-        shift_long=model.shift_long,
-        trading_time=model.method == "robust",
-    )
-    return stress, MarketSignals(model.round, model.horizon_rounds, market=model.is_market)
+        saved, self._signals = save(self._signals), FusedSignals(settings)
+        load(self._signals, saved)
+        self._settings = settings

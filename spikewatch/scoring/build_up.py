@@ -10,7 +10,7 @@ from spikewatch.scoring.series import Series
 from spikewatch.scoring.yardstick import Market
 from stream.arrays import Floats, Ints
 from stream.runtime.times import DAY
-from stream.signals.fragility import FRAGILE_ABOVE
+from stream.signals.declaration import declared
 
 _WORST_DAYS = 0.01
 _HIGH = 0.75
@@ -34,15 +34,15 @@ class SignalScore:
 
 def score_build_up(series: Series, market: Market) -> list[SignalScore]:
     """Score the rounds for which every signal is known. Empty if they precede no whole day."""
-    times, shift = series.times, series["fragility_shift"]
-    # Each signal, and the level above which it stands.
-    signals = {
-        f"fragility shift > {FRAGILE_ABOVE:g}": (shift, FRAGILE_ABOVE),
-        "high fragility": (rank_in_past(series["fragility"]), _HIGH),
-        "high turbulence": (rank_in_past(series["turbulence"]), _HIGH),
-        "high correlation surprise": (rank_in_past(series["correlation_surprise"]), _HIGH),
-        "high plain volatility": (rank_in_past(plain_volatility(market, times)), _HIGH),
-    }
+    times = series.times
+    signals = {}  # each one's values, and the level above which it warns
+    for key, level in (pair for signal in declared() for pair in signal.scored.items()):
+        name = key.replace("_", " ")
+        if level is None:
+            signals[f"high {name}"] = rank_in_past(series[key]), _HIGH
+        else:
+            signals[f"{name} > {level:g}"] = series[key], level
+    signals["high plain volatility"] = rank_in_past(plain_volatility(market, times)), _HIGH
     known = ~np.isnan([values for values, _ in signals.values()]).any(axis=0)
     known &= times < market.times[-1]
     if not known.any() or not len(days := worst_days(market, int(times[known][0]))):

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.arrays import Floats, Ints
 from stream.runtime.times import parse_time
-from stream.signals.fusion import SIGNAL_KEYS
+from stream.signals.declaration import numeric_keys
 
 
 class Series:
@@ -17,7 +17,7 @@ class Series:
 
     def __init__(self) -> None:
         self._times = array("q")
-        self._columns = {key: array("d") for key in SIGNAL_KEYS}
+        self._columns = {key: array("d") for key in numeric_keys()}
 
     def add(self, estimate: Mapping[str, Any]) -> None:
         self._times.append(parse_time(estimate["time"]))

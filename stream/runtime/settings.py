@@ -1,5 +1,6 @@
 """The settings that decide a run's numbers, and those that say where its messages go."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -10,8 +11,7 @@ from stream.market.rows import RowRules
 from stream.market.values import VALUES
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, integer, option, percentage, positive, switch
-from stream.runtime.times import HOUR, SECOND, format_duration, parse_duration
-from stream.signals import stress
+from stream.runtime.times import DAY, HOUR, SECOND, format_duration, parse_duration
 from stream.signals.selloff import SelloffRules
 
 _RULES = RowRules()
@@ -67,9 +67,9 @@ class Model:
         "X",
         "stress above this raises the alarm (default 60 for rounds of 15m, less for longer ones)",
     )
-    stress_window: int = duration(stress.STRESS_WINDOW, "span of the median that stress is over")
-    shift_short: int = duration(stress.SHIFT_SHORT, "the shift's short window")
-    shift_long: int = duration(stress.SHIFT_LONG, "the shift's long window")
+    stress_window: int = duration(7 * DAY, "span of the median that stress is over")
+    shift_short: int = duration(6 * HOUR, "the shift's short window")
+    shift_long: int = duration(7 * DAY, "the shift's long window")
     fall: float = option(
         _SELLOFFS.fall, percentage, "SHARE", "a drawdown that is a sell-off (default 0.04)"
     )
@@ -119,7 +119,14 @@ class Model:
 
     @property
     def alarm_above(self) -> float:
-        return self.threshold or stress.usual_threshold(self.round)
+        return self.threshold or float(max(round(30 * math.sqrt(HOUR / self.round)), 10))
+
+    @property
+    def windows(self) -> tuple[int, int, int]:
+        stress = self.stress_window
+        if self.method == "robust" and stress == 7 * DAY:
+            stress = max(stress, 168 * self.round)
+        return stress, self.shift_short, self.shift_long
 
     def at(self, time: int) -> "Model":
         """The settings that hold for the round that ends at `time`."""

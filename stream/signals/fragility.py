@@ -5,15 +5,29 @@ still move together. Samples wait in a list, and the covariance is decomposed on
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
 from stream.arrays import Floats, Ints
 from stream.market.columns import positions, spread
+from stream.market.rows import Rows
+from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.signals.covariance import SlowCovariance
+from stream.signals.declaration import (
+    Chart,
+    ClosedRound,
+    Finite,
+    Key,
+    Line,
+    Readings,
+    Share,
+    Signal,
+)
 
 CENTRAL_ASSETS = 5
 FRAGILE_ABOVE = 1.0
@@ -27,6 +41,8 @@ _LEAST_SAMPLES = 96
 _PERIOD = 4 * HOUR
 _WIDE = 300
 """Past this many assets the period grows as p², for a decomposition's cost grows as p³."""
+_LEAST_FADE_ROUNDS = 20
+_FADED = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +90,19 @@ class Fragility:
         self._symbols, self._waiting, self._last_sample = (), [], None
         self._spacing, self._learnt, self._history = DAY, 0, np.empty(0)
 
-    def update(self, symbols: tuple[str, ...], times: Ints, returns: Floats, end: int) -> bool:
+    def update(self, rows: Rows, directions: Floats) -> Readings:
+        readings: Readings = {}
+        returns = rows.returns
+        renewed = returns is not None and self.learn(rows.symbols, rows.times, returns, rows.end)
+        if latest := self.latest:
+            readings["fragility"] = latest.fragility
+            if latest.shift is not None:
+                readings["fragility_shift"] = latest.shift
+            if renewed:
+                readings["centrality"] = latest.centrality
+        return readings
+
+    def learn(self, symbols: tuple[str, ...], times: Ints, returns: Floats, end: int) -> bool:
         """Take a round's unscaled returns, with their open times. True if `latest` is new."""
         if symbols != self._symbols:
             returns = self._align(symbols, returns)
@@ -147,3 +175,76 @@ class Fragility:
         if len(self._history) < window // 4:
             return None
         return standardised_shift(self._history, round(_SHORT_WINDOW * window))
+
+
+class FadingMean:
+    """A mean of the venues' latest values, in which a venue fades in and out and makes no step."""
+
+    _values: dict[str, float]
+    _weights: dict[str, float]
+
+    def __init__(self, half_life_rounds: float) -> None:
+        self._decay = 0.5 ** (1 / half_life_rounds)
+        self._values, self._weights = {}, {}
+
+    def update(self, values: Mapping[str, float]) -> float | None:
+        self._weights = {
+            venue: self._decay * weight
+            for venue, weight in self._weights.items()
+            if weight > _FADED or venue in values
+        }
+        for venue in values:
+            self._weights[venue] = self._weights.get(venue, 0.0) + 1
+        latest = self._values | dict(values)
+        self._values = {venue: latest[venue] for venue in self._weights}
+        return fmean(self._values.values(), self._weights.values()) if self._values else None
+
+
+class FragilityFusion:
+    _fragility: FadingMean
+    _shift: FadingMean
+
+    def __init__(self, model: Model) -> None:
+        fade = max(DAY / model.round, _LEAST_FADE_ROUNDS)
+        self._fragility, self._shift = FadingMean(fade), FadingMean(fade)
+
+    def update(self, closed: ClosedRound) -> dict[str, float | None]:
+        return {
+            "fragility": self._fragility.update(closed.known("fragility")),
+            "fragility_shift": self._shift.update(closed.known("fragility_shift")),
+        }
+
+
+SIGNAL = Signal(
+    "fragility",
+    order=20,
+    market_only=True,
+    readings={"fragility": Share, "fragility_shift": Finite},
+    reader=lambda model: Fragility(),
+    fusion=FragilityFusion,
+    keys=(
+        Key("fragility", "Share of slow variance in the top fifth of the eigenvalues."),
+        Key("fragility_shift", "Fragility's short mean less its long mean, in deviations."),
+    ),
+    charts=(
+        Chart(
+            "fragility",
+            "Fragility",
+            "The share of variance in the top fifth of the factors.",
+            "fragility",
+            (Line("fragility", "c3", "fragility"),),
+            "%",
+        ),
+        Chart(
+            "fragility-shift",
+            "Fragility shift",
+            "Its recent mean against its long one.",
+            "fragility",
+            (Line("shift", "c3", "fragility_shift"),),
+            "σ",
+            rule=FRAGILE_ABOVE,
+            marks="fragile",
+        ),
+    ),
+    scored={"fragility_shift": FRAGILE_ABOVE, "fragility": None},
+)

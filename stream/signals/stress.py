@@ -2,45 +2,18 @@
 
 from array import array
 from bisect import bisect_left, insort
-from dataclasses import dataclass
 from math import sqrt
 
-from stream.spectral.estimate import Estimate
-
-_HOUR = 3_600_000
-
-STRESS_WINDOW = 7 * 24 * _HOUR
-SHIFT_SHORT = 6 * _HOUR
-SHIFT_LONG = 7 * 24 * _HOUR
+from stream.runtime.settings import Model
+from stream.runtime.times import HOUR
+from stream.signals.declaration import Chart, ClosedRound, Key, Line, Signal, Total
 
 _MOST_SAMPLES = 720
 """A window of more rounds than this keeps evenly spaced ones, so that a checkpoint stays small."""
 
 _LEAST_STRESS_ROUNDS = 5
 _LEAST_SHIFT_ROUNDS = 10
-_USUAL_STRESS_ROUNDS = 168
-"""The median of a few long rounds rises with a crisis that builds over weeks, and hides it."""
-_STRESS_KNOWN_AFTER = 3 * _HOUR
-
-
-def usual_threshold(round_ms: int) -> float:
-    """The stress of a crash, at this length of round. A longer round averages a crash down.
-
-    >>> [usual_threshold(minutes * 60_000) for minutes in (1, 15, 60, 240, 1440)]
-    [232.0, 60.0, 30.0, 15.0, 10.0]
-    """
-    return float(max(round(30 * sqrt(_HOUR / round_ms)), 10))
-
-
-@dataclass(frozen=True, slots=True)
-class Stress:
-    """Each is None until there is enough history."""
-
-    shift: float | None
-    """The absorption ratio's short mean minus its long mean, in long standard deviations."""
-    stress: float | None
-    """This round's first spike, before smoothing, over its trailing median."""
-    alarm: bool | None
+_STRESS_KNOWN_AFTER = 3 * HOUR
 
 
 class _Window:
@@ -97,31 +70,17 @@ class _Window:
         return sqrt(max(self._squares - self._sum * self.mean(), 0.0) / (len(self) - 1))
 
 
-class StressSignals:
-    """Turns estimates into `Stress`. Times and windows are milliseconds.
-
-    A window too short to hold enough rounds is widened, so the defaults serve daily rounds too.
-    Under `trading_time` only rounds with an estimate count towards a window's length, and the
-    default stress window holds 168 of them at least.
-    """
+class Stress:
+    """Under `robust` only rounds with an estimate count towards a window's length."""
 
     _spikes: _Window
     _short: _Window
     _long: _Window
 
-    def __init__(
-        self,
-        round_ms: int,
-        *,
-        threshold: float,
-        stress_window: int = STRESS_WINDOW,
-        shift_short: int = SHIFT_SHORT,
-        shift_long: int = SHIFT_LONG,
-        trading_time: bool = False,
-    ) -> None:
-        self._threshold = threshold
-        if trading_time and stress_window == STRESS_WINDOW:
-            stress_window = max(stress_window, _USUAL_STRESS_ROUNDS * round_ms)
+    def __init__(self, model: Model) -> None:
+        self._threshold, round_ms = model.alarm_above, model.round
+        stress_window, shift_short, shift_long = model.windows
+        trading_time = model.method == "robust"
         self._spikes = _Window(stress_window, round_ms, _LEAST_STRESS_ROUNDS, trading_time)
         self._short = _Window(shift_short, round_ms, 1, trading_time)
         self._long = _Window(shift_long, round_ms, 2 * _LEAST_SHIFT_ROUNDS, trading_time)
@@ -133,7 +92,8 @@ class StressSignals:
             self._long.samples_in(min(4 * shift_short, shift_long // 2)), _LEAST_SHIFT_ROUNDS
         )
 
-    def update(self, time_ms: int, estimate: Estimate) -> Stress:
+    def update(self, closed: ClosedRound) -> dict[str, float | None]:
+        time_ms, estimate = closed.end, closed.estimate
         spike = float(estimate.instant[0])
         stress = None
         if len(self._spikes) >= self._stress_needs:
@@ -150,4 +110,41 @@ class StressSignals:
             shift = (
                 (self._short.mean() - self._long.mean()) / deviation if deviation > 1e-6 else 0.0
             )
-        return Stress(shift, stress, None if stress is None else stress > self._threshold)
+        alarm = None if stress is None else stress > self._threshold
+        return {"shift": shift, "stress": stress, "alarm": alarm}
+
+
+SIGNAL = Signal(
+    "stress",
+    order=10,
+    fusion=Stress,
+    keys=(
+        Key("shift", "Standardised shift of the absorption ratio.", metric="absorption_shift"),
+        Key("stress", "The instant first spike over its trailing median."),
+        Key("alarm", "1 if the latest round raised the alarm.", bool),
+    ),
+    totals=(Total("alarms", "Rounds that raised the alarm.", "alarm"),),
+    charts=(
+        Chart(
+            "stress",
+            "Stress",
+            "Each round's first spike over its trailing median. Amber marks alarms, grey a gap.",
+            "breaking",
+            (Line("stress", "ink", "stress"),),
+            "×",
+            wide=True,
+            log=True,
+            peaks=True,
+            rule="threshold",
+            marks="alarm",
+        ),
+        Chart(
+            "shift",
+            "Absorption shift",
+            "The ratio's recent mean against its long one.",
+            "spikes",
+            (Line("shift", "c0", "shift"),),
+            "σ",
+        ),
+    ),
+)

@@ -2,27 +2,22 @@
 
 The model is the spiked correlation matrix Σ = UΛUᵀ + σ²(I − UUᵀ), under which a row's squared
 Mahalanobis length is Σⱼ (uⱼᵀx)²/λⱼ + |x − UUᵀx|²/σ². That costs O(pk), and is never singular.
+Turbulence is its mean over p (Kritzman and Li, 2010). Correlation surprise is that over the same
+with Σ = I (Kinlaw and Turkington, 2013).
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from stream.arrays import Floats
+from stream.market.rows import Rows
+from stream.runtime.settings import Model
+from stream.signals.declaration import Chart, Key, Line, Readings, Signal, Unsigned
 
 _LEAST_ROWS = 24
 _LEAST_HALF_LIFE_ROWS = 168
-_LOUDEST_ROUND = 10.0
-"""A round teaches the model no more than one of this mean square, so no crash takes it over."""
+_MAX_ROUND_WEIGHT = 10.0
+"""A round's mean square is capped at this when it is learnt, so that no crash dominates."""
 _LEAST_VARIANCE = 1e-5
-
-
-@dataclass(frozen=True, slots=True)
-class Unusual:
-    turbulence: float
-    """Kritzman and Li (2010): the rows' mean squared Mahalanobis length, over p."""
-    correlation_surprise: float | None
-    """Kinlaw and Turkington (2013): that, over the same with Σ = I. None if nothing moved."""
 
 
 class Turbulence:
@@ -32,27 +27,62 @@ class Turbulence:
     """Discounted sums of squares along each of the k directions and, last, off them all."""
     _rows: int
 
-    def __init__(self, k: int, half_life_rounds: float) -> None:
-        self._half_life_rounds = half_life_rounds
-        self._squares, self._rows = np.zeros(k + 1), 0
+    def __init__(self, model: Model) -> None:
+        self._half_life_rounds = model.half_life / model.round
+        self._squares, self._rows = np.zeros(model.k + 1), 0
 
-    def update(self, rows: Floats, directions: Floats) -> Unusual | None:
-        """Judge n × p scaled rows along `directions`, Uᵀ, and then learn from them."""
-        (n, p), k = rows.shape, len(directions)
-        factors = directions.dot(rows.T)
-        along, total = np.vecdot(factors, factors).tolist(), float(np.vdot(rows, rows))
+    def update(self, rows: Rows, directions: Floats) -> Readings:
+        """Judge the scaled rows along `directions`, Uᵀ, and then learn from them."""
+        x = rows.values
+        (n, p), k = x.shape, len(directions)
+        factors = directions.dot(x.T)
+        along, total = np.vecdot(factors, factors).tolist(), float(np.vdot(x, x))
         squares, magnitude = np.array([*along, max(total - sum(along), 0.0)]), total / (n * p)
 
-        unusual = None
+        readings = {}
         if self._rows >= _LEAST_ROWS:
             variances = np.maximum(
                 self._squares * (p / sum(self._squares.tolist())), _LEAST_VARIANCE
             )
             variances[k] /= p - k
-            turbulence = sum((squares / variances).tolist()) / (n * p)
-            unusual = Unusual(turbulence, turbulence / magnitude if magnitude else None)
+            readings["turbulence"] = sum((squares / variances).tolist()) / (n * p)
+            if magnitude:
+                readings["correlation_surprise"] = readings["turbulence"] / magnitude
         if magnitude:
             decay = 0.5 ** min(1 / self._half_life_rounds, n / _LEAST_HALF_LIFE_ROWS)
-            self._squares = decay * self._squares + min(1, _LOUDEST_ROUND / magnitude) / p * squares
+            self._squares = (
+                decay * self._squares + min(1, _MAX_ROUND_WEIGHT / magnitude) / p * squares
+            )
             self._rows += n
-        return unusual
+        return readings
+
+
+SIGNAL = Signal(
+    "turbulence",
+    order=30,
+    readings={"turbulence": Unsigned, "correlation_surprise": Unsigned},
+    reader=Turbulence,
+    keys=(
+        Key("turbulence", "How unusual the latest round was; 1 is ordinary."),
+        Key("correlation_surprise", "Turbulence over what it would be with correlations ignored."),
+    ),
+    charts=(
+        Chart(
+            "turbulence",
+            "Turbulence",
+            "How unusual the round's moves were.",
+            "fragility",
+            (Line("turbulence", "c2", "turbulence"),),
+            log=True,
+            peaks=True,
+        ),
+        Chart(
+            "surprise",
+            "Correlation surprise",
+            "High when the usual correlations break.",
+            "fragility",
+            (Line("surprise", "c2", "correlation_surprise"),),
+        ),
+    ),
+    scored={"turbulence": None, "correlation_surprise": None},
+)

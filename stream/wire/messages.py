@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 from stream.market.bars import Bars
 from stream.market.rows import Rows
+from stream.signals.declaration import Readings
 from stream.signals.outliers import Outlier
-from stream.signals.readings import Readings
 from stream.signals.selloff import Notice
 from stream.spectral import LocalEstimate
 

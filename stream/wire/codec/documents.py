@@ -2,13 +2,15 @@
 
 import base64
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypedDict, cast
+
+import msgspec
 
 from stream.broker import Record
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES, MAX_VENUES
+from stream.signals.declaration import declared
 from stream.signals.outliers import Outlier
-from stream.signals.readings import Readings
 from stream.signals.selloff import LEVELS, WORST, Notice
 from stream.spectral import LocalEstimate
 from stream.wire.codec.fields import Fields, check_time, document
@@ -16,14 +18,19 @@ from stream.wire.messages import STATUSES, Context, End, ForAggregator, Open, Re
 from stream.wire.topics import check_venue
 
 NOTICES = "notice", "slide", "outlier"
+READINGS = cast(Any, TypedDict)(
+    "Readings",
+    {name: kind | None for one in declared() for name, kind in one.readings.items()},
+    total=False,
+)
 
 
 def encode(message: ForAggregator | Context) -> bytes:
     match message:
         case Report(venue, start, end, estimate, readings, due):
             body: dict[str, object] = {"estimate": estimate and estimate.as_json()}
-            if readings:
-                body["readings"] = readings.as_json()
+            if readings is not None:
+                body["readings"] = msgspec.to_builtins(readings)
             if due is not None:
                 body["due"] = due
             return document("report", venue=venue, start=start, end=end, **body)
@@ -73,7 +80,11 @@ def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
     estimate = fields.read(
         "estimate", lambda body: None if body is None else LocalEstimate.from_json(body, k)
     )
-    readings = fields.read("readings", Readings.from_json) if "readings" in fields.raw else None
+    readings = (
+        fields.read("readings", lambda raw: msgspec.convert(raw, READINGS))
+        if "readings" in fields.raw
+        else None
+    )
     due = None if fields.raw.get("due") is None else fields.time("due")
     return Report(fields.venue(), start, end, estimate, readings, due)
 

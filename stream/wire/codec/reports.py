@@ -8,11 +8,9 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import UNSET, DecodeError, Meta, Struct, UnsetType
 from msgspec.json import Decoder
-from msgspec.structs import astuple
 
 from stream.runtime.limits import MAX_ASSETS, MAX_MESSAGE_BYTES
 from stream.runtime.times import FIRST_TIME
-from stream.signals.readings import Readings
 from stream.spectral.local import (
     LARGEST,
     LEAST_SYNCHRONY,
@@ -83,15 +81,6 @@ class _Estimate(_Object):
         )
 
 
-class _Readings(_Object):
-    turbulence: _Unsigned | None = None
-    correlation_surprise: _Unsigned | None = None
-    fragility: Annotated[float, Meta(ge=0, le=1)] | None = None
-    fragility_shift: _Signed | None = None
-    market_return: _Signed | None = None
-    realised_variance: _Unsigned | None = None
-
-
 class _Report(_Object):
     version: Literal[1]
     type: Literal["report"]
@@ -99,14 +88,14 @@ class _Report(_Object):
     start: _Time
     end: _Time
     estimate: _Estimate | None
-    readings: _Readings | UnsetType = UNSET
+    readings: documents.READINGS | UnsetType = UNSET
     due: _Time | None = None
 
     def checked(self, k: int) -> Report:
         if self.start >= self.end:
             raise ValueError("it covers no time")
         estimate = None if self.estimate is None else self.estimate.checked(k)
-        readings = None if self.readings is UNSET else Readings._make(astuple(self.readings))
+        readings = None if self.readings is UNSET else self.readings
         return Report(check_venue(self.venue), self.start, self.end, estimate, readings, self.due)
 
 

@@ -10,8 +10,9 @@ from producers.files import open_history
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker
 from stream.runtime.settings import Model
-from stream.signals.stress import StressSignals
+from stream.signals.stress import Stress
 from stream.spectral import make_fusion, make_tracker
+from tests.support.signals import stress_of
 
 MODEL = Model()
 FACTORS = 1e-6, 1e-3, 0.5, 0.8, 0.9, 0.95, 0.98, 1.02, 1.05, 1.1, 1.2, 2, 1e3, 1e6
@@ -23,7 +24,7 @@ class Pipeline:
     def __init__(self, assets):
         self.maker, self.tracker = RowMaker(MODEL.rules), make_tracker("robust", 3, assets)
         self.fusion = make_fusion("robust", 3)
-        self.signals = StressSignals(MODEL.round, threshold=MODEL.alarm_above, trading_time=True)
+        self.signals = Stress(MODEL)
 
     def stress(self, bars):
         found = {}
@@ -31,7 +32,7 @@ class Pipeline:
             for start in range(rows.start, rows.end, MODEL.round) if rows.symbols else ():
                 if report := self.tracker.update(rows.between(start, start + MODEL.round).values):
                     estimate = self.fusion.update({"v": report}, independent=False)
-                    found[start] = self.signals.update(start, estimate).stress or 0
+                    found[start] = stress_of(self.signals, start, estimate).stress or 0
         return found
 
 

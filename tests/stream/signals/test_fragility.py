@@ -28,7 +28,7 @@ def daily(returns):
     for day, row in enumerate(returns):
         here = ~np.isnan(row)
         times = np.array([day * DAY])
-        fragility.update(tuple(symbols[here].tolist()), times, row[None, here], (day + 1) * DAY)
+        fragility.learn(tuple(symbols[here].tolist()), times, row[None, here], (day + 1) * DAY)
         readings.append(fragility.latest)
     return readings
 
@@ -87,6 +87,6 @@ def test_the_length_of_a_round_and_restarts_do_not_change_it(length, restarts):
         if any(first <= at < last for at in restarts):
             state, fragility = unpack(pack(save(fragility))), Fragility()
             load(fragility, state)
-        fragility.update(names(6), times[first:last], returns[first:last], last * MINUTE)
+        fragility.learn(names(6), times[first:last], returns[first:last], last * MINUTE)
     expected = (values[-1] + 0.2 * values[-2]) / values.sum()
     assert fragility.latest.fragility == pytest.approx(expected)

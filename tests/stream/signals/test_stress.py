@@ -3,9 +3,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
-from stream.signals.stress import StressSignals, usual_threshold
+from stream.signals.stress import Stress
 from stream.state import save
+from tests.support.signals import stress_of
+
+
+def stress(length, method="paper", **settings):
+    return Stress(Model(round=length, method=method, **settings))
 
 
 def estimate(spike, ratio=0.5, noise=0.1):
@@ -15,63 +21,65 @@ def estimate(spike, ratio=0.5, noise=0.1):
 def test_stress_and_shift_are_what_pandas_makes_of_their_definitions():
     import pandas as pd
 
-    rng, signals = np.random.default_rng(0), StressSignals(HOUR, threshold=5)
+    rng, signals = np.random.default_rng(0), stress(HOUR, threshold=5)
     hours = np.flatnonzero(rng.random(600) < 0.9)
     index = pd.to_datetime(hours, unit="h")
     spikes = pd.Series(1 + rng.lognormal(size=len(hours)) ** 2, index)
     ratios = pd.Series(rng.random(len(hours)), index)
     rounds = zip(hours.tolist(), spikes, ratios, strict=True)
-    found = [signals.update(hour * HOUR, estimate(s, r)) for hour, s, r in rounds][30:]
+    found = [stress_of(signals, hour * HOUR, estimate(s, r)) for hour, s, r in rounds][30:]
 
-    stress = (spikes / spikes.rolling("168h").median().shift()).to_numpy()[30:]
+    ratio = (spikes / spikes.rolling("168h").median().shift()).to_numpy()[30:]
     week = ratios.rolling("168h")
     shift = ((ratios.rolling("6h").mean() - week.mean()) / week.std()).to_numpy()[30:]
-    assert [each.stress for each in found] == pytest.approx(stress)
+    assert [each.stress for each in found] == pytest.approx(ratio)
     assert [each.shift for each in found] == pytest.approx(shift)
-    assert [each.alarm for each in found] == list(stress > 5)
+    assert [each.alarm for each in found] == list(ratio > 5)
 
 
 @pytest.mark.parametrize("length", [MINUTE, 15 * MINUTE, DAY, 30 * DAY])
 def test_signals_start_unknown_and_become_known_at_any_length_of_round(length):
-    signals = StressSignals(length, threshold=usual_threshold(length))
-    found = [signals.update(i * length, estimate(8.0)) for i in range(1500)]
+    signals = stress(length)
+    found = [stress_of(signals, i * length, estimate(8.0)) for i in range(1500)]
     assert (found[0].shift, found[0].stress, found[0].alarm) == (None, None, None)
     assert (found[-1].shift, found[-1].stress, found[-1].alarm) == (0, 1, False)
 
 
 def test_a_halt_longer_than_the_window_does_not_blind_the_alarm():
-    signals = StressSignals(15 * MINUTE, threshold=usual_threshold(15 * MINUTE))
+    signals = stress(15 * MINUTE)
     for i in range(100):
-        signals.update(i * 15 * MINUTE, estimate(8.0))
-    found = [signals.update(60 * DAY + i * 15 * MINUTE, estimate(800.0)) for i in range(2)]
+        stress_of(signals, i * 15 * MINUTE, estimate(8.0))
+    found = [stress_of(signals, 60 * DAY + i * 15 * MINUTE, estimate(800.0)) for i in range(2)]
     assert found[0].alarm
 
 
 def test_a_market_without_a_common_factor_raises_no_alarm():
-    signals, rng = StressSignals(HOUR, threshold=usual_threshold(HOUR)), np.random.default_rng(0)
+    signals, rng = stress(HOUR), np.random.default_rng(0)
     spikes = np.maximum(rng.normal(0, 0.4, 400), 0)
     assert not any(
-        signals.update(i * HOUR, estimate(s, noise=1)).alarm for i, s in enumerate(spikes)
+        stress_of(signals, i * HOUR, estimate(s, noise=1)).alarm for i, s in enumerate(spikes)
     )
 
 
 def test_short_rounds_do_not_swell_the_checkpoint():
-    signals = StressSignals(SECOND, threshold=usual_threshold(SECOND), stress_window=HOUR)
+    signals = stress(SECOND, stress_window=HOUR)
     for i in range(8000):
-        signals.update(i * SECOND, estimate(8.0))
+        stress_of(signals, i * SECOND, estimate(8.0))
     assert len(save(signals)["spikes"]["values"]) <= 720
 
 
 def test_in_trading_time_a_closure_takes_nothing_from_the_windows():
     rng = np.random.default_rng(0)
     rounds = [estimate(1 + rng.lognormal(), rng.random()) for _ in range(400)]
-    closing, unbroken = (StressSignals(HOUR, threshold=5, trading_time=on) for on in (True, False))
+    closing, unbroken = (stress(HOUR, threshold=5, method=m) for m in ("robust", "paper"))
     for i, each in enumerate(rounds):
-        assert closing.update(i // 7 * DAY + i % 7 * HOUR, each) == unbroken.update(i * HOUR, each)
+        assert stress_of(closing, i // 7 * DAY + i % 7 * HOUR, each) == stress_of(
+            unbroken, i * HOUR, each
+        )
 
 
 def test_a_crisis_that_builds_over_weeks_is_judged_against_the_calm_before_it():
-    signals = StressSignals(7 * DAY, threshold=10, trading_time=True)
+    signals = stress(7 * DAY, threshold=10, method="robust")
     for week, spike in enumerate([8.0] * 100 + [24, 40, 40, 70, 50, 200]):
-        found = signals.update(week * 7 * DAY, estimate(spike))
+        found = stress_of(signals, week * 7 * DAY, estimate(spike))
     assert found.stress == 25

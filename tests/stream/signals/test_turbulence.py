@@ -1,10 +1,14 @@
 """Turbulence is a Mahalanobis length, and correlation surprise is its ratio to a plain one."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stream.runtime.settings import Model
+from stream.runtime.times import DAY
 from stream.signals.turbulence import Turbulence
 
 ASSETS = 12
@@ -12,10 +16,14 @@ MARKET = np.full((1, ASSETS), ASSETS**-0.5)
 CORRELATION = 0.5 * np.eye(ASSETS) + 0.5
 
 
+def read(turbulence, values):
+    return turbulence.update(SimpleNamespace(values=values), MARKET)
+
+
 def taught():
-    turbulence, rng = Turbulence(1, half_life_rounds=1e9), np.random.default_rng(0)
+    turbulence, rng = Turbulence(Model(k=1, half_life=10**7 * DAY)), np.random.default_rng(0)
     rows = rng.multivariate_normal(np.zeros(ASSETS), CORRELATION, 20_000)
-    assert turbulence.update(rows, MARKET) is None
+    assert read(turbulence, rows) == {}
     return turbulence
 
 
@@ -23,17 +31,17 @@ def taught():
 def test_it_is_the_mahalanobis_length_under_the_model_before_the_rows(seed, n, size):
     rows = size * np.random.default_rng(seed).standard_normal((n, ASSETS))
     length = np.trace(rows @ np.linalg.inv(CORRELATION) @ rows.T) / rows.size
-    unusual = taught().update(rows, MARKET)
-    assert unusual.turbulence == pytest.approx(length, rel=0.03)
-    assert unusual.correlation_surprise == pytest.approx(length / np.mean(rows**2), rel=0.03)
+    unusual = read(taught(), rows)
+    assert unusual["turbulence"] == pytest.approx(length, rel=0.03)
+    assert unusual["correlation_surprise"] == pytest.approx(length / np.mean(rows**2), rel=0.03)
 
 
 def test_rows_that_stand_still_are_calm_and_no_surprise():
-    unusual = taught().update(np.zeros((3, ASSETS)), MARKET)
-    assert (unusual.turbulence, unusual.correlation_surprise) == (0, None)
+    unusual = read(taught(), np.zeros((3, ASSETS)))
+    assert unusual == {"turbulence": 0}
 
 
 def test_a_market_of_copies_is_not_singular():
-    turbulence = Turbulence(1, half_life_rounds=100)
-    turbulence.update(np.ones((30, ASSETS)), MARKET)
-    assert 100 < turbulence.update(np.eye(ASSETS), MARKET).turbulence < np.inf
+    turbulence = Turbulence(Model(k=1, half_life=DAY))
+    read(turbulence, np.ones((30, ASSETS)))
+    assert 100 < read(turbulence, np.eye(ASSETS))["turbulence"] < np.inf

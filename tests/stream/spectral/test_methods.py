@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream.runtime.errors import SettingsError
-from stream.signals.stress import StressSignals, usual_threshold
+from stream.runtime.settings import Model
+from stream.signals.stress import Stress
 from stream.spectral import (
     METHODS,
     WEIGHTINGS,
@@ -22,6 +23,7 @@ from stream.spectral import (
 from stream.spectral.local import LARGEST, MOST_DISPERSION, SMALLEST, Evidence
 from stream.state import load, save
 from stream.wire.codec.frames import pack, unpack
+from tests.support.signals import stress_of
 from tests.support.spiked import Spiked
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -61,7 +63,7 @@ def play(method, weights, alpha, k, rounds, *, restart):
     rng, nodes, assets, outputs = np.random.default_rng(0), {}, {}, []
     fusion, signals = (
         make_fusion(method, k, weights=weights),
-        StressSignals(3_600_000, threshold=usual_threshold(3_600_000)),
+        Stress(Model(round=3_600_000, method=method)),
     )
 
     def through(old, new):
@@ -88,11 +90,11 @@ def play(method, weights, alpha, k, rounds, *, restart):
         fusion = through(fusion, make_fusion(method, k, weights=weights))
         if restart:
             state = unpack(pack(save(signals)))
-            signals = StressSignals(3_600_000, threshold=usual_threshold(3_600_000))
+            signals = Stress(Model(round=3_600_000, method=method))
             load(signals, state)
         if estimate := fusion.update(reports, independent=bool(time % 2)):
             assert_sensible(estimate)
-            risk = signals.update(time * 3_600_000, estimate)
+            risk = stress_of(signals, time * 3_600_000, estimate)
             assert np.isfinite([risk.shift or 0, risk.stress or 0]).all()
             outputs.append((reports, estimate.as_json(), risk))
     return outputs

@@ -7,13 +7,12 @@ import pytest
 
 from stream.runtime.limits import MAX_ASSETS, MAX_MESSAGE_BYTES
 from stream.runtime.times import FIRST_TIME
-from stream.signals.readings import Readings
 from stream.wire.codec import documents, encode
 from stream.wire.codec.fields import LAST_TIME
 from stream.wire.codec.reports import usual_report
 from tests.stream.wire.test_codec import report
 
-ROBUST = replace(report(), readings=Readings(1.5, 0.5, 0.7, -1.0, -0.01, 1e-4))
+ROBUST = replace(report(), readings={"turbulence": 1.5, "fragility": 0.7})
 THIN = replace(ROBUST, estimate=ROBUST.estimate._replace(synchrony=0.5))
 EDGES = [
     *(None, True, "", " ", "1", "\n", "x" * 300, "2024-01", [], {}, [1.0], 2**63),
