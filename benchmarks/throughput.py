@@ -7,10 +7,10 @@ and run in this process.
 import asyncio
 import statistics
 import time
-from collections import Counter
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
@@ -23,6 +23,7 @@ from consumers.run_folder import RunFolder
 from producers.files import open_history
 from producers.history_publisher import HistoryPublisher
 from producers.publisher import Publishing
+from producers.source import History
 from spikewatch.wiring.process import spare_the_collector
 from stream.broker import Broker, Brokers, Keep, MemoryBroker, Topic, scan
 from stream.broker.kafka import PRODUCER, KafkaBroker
@@ -34,10 +35,11 @@ from stream.wire.topics import Topics
 
 @dataclass(slots=True)
 class _Loaded:
+    history: History
     bars: list[Bars]
-    span: tuple[int, int]
-    interval: int
-    notes: Counter[str] = field(default_factory=Counter)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.history, name)
 
     def blocks(self) -> Generator[Bars, None, None]:
         yield from self.bars
@@ -114,7 +116,7 @@ async def _measure(url: str, history: _Loaded, out: Path) -> tuple[float, float,
 
 def measure(bench: Bench) -> Iterator[Figure]:
     files = open_history([bench.archives])
-    history = _Loaded(list(files.blocks()), files.span, files.interval)
+    history = _Loaded(files, list(files.blocks()))
     spare_the_collector()
     ours, bare, in_memory, count = asyncio.run(
         _measure(bench.kafka, history, bench.scratch / "out")

@@ -3,8 +3,9 @@
 import logging
 from collections import Counter
 from collections.abc import AsyncGenerator, Generator, Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from producers.symbols import match, why_not_risk_asset, without_lot
 from stream.market.bars import Bars
@@ -82,7 +83,7 @@ class Source(Protocol):
 
     @property
     def interval(self) -> int:
-        """The length of a bar."""
+        """The length of a bar of the grid."""
 
     @property
     def notes(self) -> Counter[str]:
@@ -93,11 +94,25 @@ class History(Source, Protocol):
     """Bars that already exist."""
 
     @property
+    def length(self) -> int:
+        """The bars' own length. Bars longer than a day come on a grid whose `interval` is a day."""
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """Every symbol that a block may have, in the input's order, with the input's spelling."""
+
+    @property
     def span(self) -> tuple[int, int]:
         """Roughly where the bars start and end, for a progress bar."""
 
     def blocks(self) -> Generator[Bars, None, None]:
         """Read from the start. This blocks, so the publisher calls it in a thread."""
+
+    def describe(self) -> Mapping[str, Any]:
+        """How the input was read, for a run's description. Empty if there is nothing to say."""
+
+    def reading_in_child(self) -> AbstractContextManager[None]:
+        """Start the next `blocks` now, in a child process, where that is safe and pays."""
 
 
 class Feed(Source, Protocol):

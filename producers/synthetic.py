@@ -7,6 +7,7 @@ noise of their own, and one of them halts for two hours in each cycle.
 
 from collections import Counter
 from collections.abc import Generator, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,6 +45,20 @@ class SyntheticVenue:
     seed: int
     interval: int = MINUTE
     notes: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def length(self) -> int:
+        return self.interval
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {symbol: symbol for symbol in _SYMBOLS}
+
+    def describe(self) -> dict[str, object]:
+        return {}
+
+    def reading_in_child(self) -> nullcontext[None]:
+        return nullcontext()
 
     def blocks(self) -> Generator[Bars, None, None]:
         start, end = self.span

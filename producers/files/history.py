@@ -27,7 +27,7 @@ from stream.market.bars import Bars
 from stream.market.rules import MIN_WARMUP_BARS
 from stream.market.values import doubt
 from stream.runtime.errors import DataError, SettingsError
-from stream.runtime.times import DAY, format_time
+from stream.runtime.times import DAY, format_time, now
 
 _BLOCK_BARS = 1440
 _BLOCK_CELLS = 1 << 18
@@ -54,7 +54,10 @@ class FileHistory:
         parsing = TableOptions(**asdict(options), values=values or "prices")
         self._reading = Reading(selection, parsing, Symbols(selection))
         self._files = catalogue(paths, self._reading)
-        self.interval = self._files.interval
+        self.length = self._files.length.value
+        self.interval = min(self.length, DAY)
+        self.bar_length = str(self._files.length)
+        """The bars' own length in words, such as "1 month"."""
         self.passed_over = self._files.listing.passed_over
         """The files that were not read, by the reason."""
         self._archives = self._files.archives
@@ -75,8 +78,7 @@ class FileHistory:
                 self.symbols = self._most_traded(selection.top, warmup, pool)
             self._narrow()
         periods = [entry.label.period for entry in self._archives if entry.label.period]
-        periods += [(t.start, t.end) for table in self._files.tables for t in table.segments]
-        periods += [(segment.start, segment.end) for segment in self._files.base_rows]
+        periods += [(segment.start, segment.end) for segment in self._files.segments]
         if not periods:
             raise self._nothing()
         first, last = min(start for start, _ in periods), max(end for _, end in periods)
@@ -93,6 +95,12 @@ class FileHistory:
         # The reading thread may add to these meanwhile, and a dict is copied in one step.
         notes.update(dict(self._reading.notes))
         return notes
+
+    @property
+    def labels(self) -> dict[str, str]:
+        symbols, kept = self._reading.symbols, set(self.symbols)
+        pairs = zip(symbols.names, symbols.labels, strict=True)
+        return {name: label for name, label in pairs if name in kept}
 
     @property
     def forms(self) -> Counter[str]:
@@ -130,7 +138,11 @@ class FileHistory:
 
     def describe(self) -> dict[str, object]:
         """How the files were read, for a run's description."""
-        return {"columns": dict(self.columns.most_common()), "left_out": self.left_out}
+        return {
+            "bar_length": self.bar_length,
+            "columns": dict(self.columns.most_common()),
+            "left_out": self.left_out,
+        }
 
     def blocks(self) -> Generator[Bars, None, None]:
         self._reading = replace(self._reading, notes=Counter())
@@ -167,13 +179,10 @@ class FileHistory:
 
     def _read(self, reading: Reading) -> Generator[Bars, None, None]:
         grid, coverage, empty = self._grid(reading), Coverage(), True
-        start = reading.selection.start
         with workers() as pool:
             for _, rows in windows(self._segments(reading, pool), self._block_length(), pool):
                 bars = grid.bars(rows)
-                if bars is not None and start is not None:
-                    bars = bars.between(start, bars.end)
-                if bars is not None and len(bars.close):
+                if bars is not None and len((bars := self._clipped(bars, reading)).close):
                     if (
                         empty
                         and self._may_doubt
@@ -186,6 +195,17 @@ class FileHistory:
         if empty:
             raise self._nothing()
         self._coverage = coverage
+
+    def _clipped(self, bars: Bars, reading: Reading) -> Bars:
+        """Those within the selection. An export's last day or month may still be open."""
+        start, end = reading.selection.start, reading.selection.end
+        if self.length >= DAY and 0 < bars.end - now() <= 1.2 * self.length + DAY:
+            closed = now() // DAY * DAY
+            reading.note("bars that have not closed yet left out", end is None or end > closed)
+            end = closed if end is None else min(end, closed)
+        return bars.between(
+            bars.start if start is None else start, bars.end if end is None else end
+        )
 
     def _named(self) -> tuple[str, ...]:
         symbols, wanted = self._reading.symbols, self._reading.selection.symbols
@@ -239,7 +259,7 @@ class FileHistory:
     def _read_warmup(self, warmup: int, pool: Executor) -> tuple[Counter[str], WarmupPrices]:
         """Each asset's quote volume and prices. Long bars give prices for longer than `warmup`."""
         first, selection = self._first_trade(pool), self._reading.selection
-        end = first + max(warmup, MIN_WARMUP_BARS * self.interval)
+        end = first + max(warmup, MIN_WARMUP_BARS * self.length)
         selection = replace(selection, end=min(end, selection.end or end))
         reading = replace(self._reading, selection=selection, notes=Counter())
         grid, names = self._grid(reading), reading.symbols.names
@@ -281,14 +301,13 @@ class FileHistory:
         self, reading: Reading, pool: Executor, stops_early: bool = False
     ) -> list[Segment]:
         archives = Archives(reading, pool, stops_early)
-        spooled = [segment for table in self._files.tables for segment in table.segments]
-        return [*map(archives.segment, self._archives), *spooled, *self._files.base_rows]
+        return [*map(archives.segment, self._archives), *self._files.segments]
 
     def _grid(self, reading: Reading) -> Grid:
         places = {name: place for place, name in enumerate(self.symbols)}
         column = np.array([places.get(name, -1) for name in reading.symbols.names])
-        entries = self._files.listing.entries
-        return Grid(self.interval, self.symbols, column, entries, self._place, reading)
+        entries, is_placed = self._files.listing.entries, self._files.placement is not None
+        return Grid(self.interval, self.symbols, column, entries, self._place, reading, is_placed)
 
     def _place(self, entry: Entry, line: int) -> str:
         unit = next((t.unit for t in self._files.tables if t.entry is entry), "line")

@@ -41,7 +41,7 @@ def read_bars(
 
     The keywords are the flags of `spikewatch replay`. A time is ISO 8601 text, a date, a
     datetime (UTC unless it says otherwise) or milliseconds since 1970. Returns and levels come
-    back as they were written.
+    back as they were written. There is a row for each bar, so months have rows of 28 days.
 
         bars = read_bars("archives", symbols=["BTC", "ETH"], start="2024-01", end="2024-02")
         returns = np.diff(np.log(bars.close), axis=0)
@@ -70,8 +70,9 @@ def read_bars(
     blocks = list(history.blocks())
     names = sorted({name for block in blocks for name in block.symbols})
     column = {name: i for i, name in enumerate(names)}
-    first, interval = blocks[0].start, history.interval
-    shape = (blocks[-1].end - first) // interval, len(names)
+    interval = history.length
+    first = blocks[0].start - blocks[0].start % interval
+    shape = -((first - blocks[-1].end) // interval), len(names)
     if shape[0] * shape[1] > max(_MAX_PADDING, 100 * sum(block.close.size for block in blocks)):
         raise DataError(
             f"the bars from {format_time(first)} to {format_time(blocks[-1].end)} would be a vast "
@@ -79,8 +80,9 @@ def read_bars(
         )
     close = np.full(shape, np.nan)
     for block in blocks:
-        at = (block.start - first) // interval
-        close[at : at + len(block.close), [column[name] for name in block.symbols]] = block.close
+        traded = np.flatnonzero(~np.isnan(block.close).all(axis=1))
+        rows = (block.start + traded * block.interval - first) // interval
+        close[rows[:, None], [column[name] for name in block.symbols]] = block.close[traded]
     return Bars(tuple(names), first, interval, close)
 
 

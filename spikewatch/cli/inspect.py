@@ -23,7 +23,7 @@ from spikewatch.config import Config
 from stream.market.bars import Bars
 from stream.market.values import VALUES
 from stream.runtime.options import choice, option
-from stream.runtime.times import format_duration, format_time
+from stream.runtime.times import format_time
 
 _EXAMPLES = 5
 
@@ -91,7 +91,7 @@ def _overview(history: FileHistory, assets: dict[str, _Asset]) -> Iterator[str]:
     yield f"Files       {', '.join(forms)}"
     for taken, count in history.columns.most_common():
         yield f"Columns     {taken} ({count:,})"
-    yield f"Bar length  {format_duration(history.interval)}"
+    yield f"Bar length  {history.bar_length}"
     yield f"Span        {format_time(start)} to {format_time(end)}"
     yield f"Symbols     {len(assets):,}"
     for reason, names in history.left_out.items():

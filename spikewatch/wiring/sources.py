@@ -16,7 +16,7 @@ from stream.runtime.times import DAY, HOUR
 
 UNNAMED = "market"
 _ROUNDS = (HOUR, 2 * HOUR, 4 * HOUR, 12 * HOUR, DAY, 7 * DAY)
-_LEAST_BARS = 4
+_LEAST_BARS, _MOST_BARS = 4, 40
 _MOST_CHILDREN = 4
 
 
@@ -46,21 +46,21 @@ def reading_in_children(histories: Mapping[str, History]) -> Iterator[None]:
     """For a command, which owns its process and so may fork it. Further venues use threads."""
     with ExitStack() as stack:
         for history in list(histories.values())[:_MOST_CHILDREN]:
-            if hasattr(history, "reading_in_child"):
-                stack.enter_context(history.reading_in_child())
+            stack.enter_context(history.reading_in_child())
         yield
 
 
 def how_read(histories: Mapping[str, History]) -> list[str]:
     """Which column was taken for what, and the assets left out, once the files have been read."""
-    from producers.files import FileHistory
-
     lines = []
     for venue, history in histories.items():
-        if isinstance(history, FileHistory):
-            lines += [f"{venue}: columns taken were {taken}" for taken in history.columns]
-            for reason, names in history.left_out.items():
-                lines.append(f"{venue}: left out {', '.join(names)} ({reason})")
+        read = history.describe()
+        lines += [f"{venue}: columns taken were {taken}" for taken in read.get("columns", ())]
+        for reason, names in read.get("left_out", {}).items():
+            lines.append(f"{venue}: left out {', '.join(names)} ({reason})")
+        for reason, counts in read.get("gaps", {}).items():
+            each = ", ".join(f"{name} {count:,}" for name, count in counts.items())
+            lines.append(f"{venue}: {reason} taken as gaps: {each}")
     return lines
 
 
@@ -86,10 +86,18 @@ async def publish_feeds(
         yield FeedPublisher(run, feeds, config[Publishing])
 
 
-def fitting_round(usual: int, intervals: Sequence[int]) -> int:
-    """`usual` if it is whole bars everywhere, or else a round length of a few of the longest."""
-    bar = math.lcm(*intervals)
+def fitting_round(usual: int, lengths: Sequence[int]) -> int:
+    """`usual` if it is whole bars everywhere, or else a round length of a few of the longest.
+
+    A bar longer than a day has a round to itself, which is the day on which it ends.
+
+    >>> [fitting_round(900_000, [minutes * 60_000]) // 60_000 for minutes in (5, 7, 60, 75)]
+    [15, 28, 240, 300]
+    """
+    if min(lengths) > DAY:
+        return DAY
+    bar = math.lcm(*(min(length, DAY) for length in lengths))
     if usual % bar == 0:
         return usual
-    fitting = (length for length in _ROUNDS if length % bar == 0 and length >= _LEAST_BARS * bar)
-    return next(fitting, _LEAST_BARS * bar)
+    fitting = (n for n in _ROUNDS if n % bar == 0 and _LEAST_BARS <= n // bar <= _MOST_BARS)
+    return next(fitting, bar * max(_LEAST_BARS, -(-usual // bar)))

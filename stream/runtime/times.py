@@ -8,13 +8,14 @@ SECOND = 1000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 
 FIRST_TIME = -5_364_662_400_000
 """The start of 1800. A time before 1970 is negative."""
 CLOCK_SKEW = 5 * MINUTE
 """How far past this machine's clock an event time may be and still be believed."""
 
-_UNITS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": 1}
+_UNITS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": 1}
 _MONTH = re.compile(r"\d{4}-\d\d")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -64,6 +64,8 @@ class Symbols:
 
     def __init__(self, selection: Selection) -> None:
         self.names: list[str] = []
+        self.labels: list[str] = []
+        """Each name as the input first spelt it."""
         self.unwanted: set[str] = set()
         self.excluded: set[str] = set()
         self._selection = selection
@@ -82,6 +84,7 @@ class Symbols:
     def number(self, name: str, where: object) -> int:
         if (known := self._numbers.get(name)) is not None:
             return known
+        known_before = len(self.names)
         proper = name.strip() if _SHARE_CLASS.fullmatch(name.strip()) else canonical(name)
         if proper != name and (canonical(proper) == proper or _SHARE_CLASS.fullmatch(proper)):
             number = self.number(proper, where)
@@ -90,6 +93,8 @@ class Symbols:
         else:
             number = self._add(proper, where)
         self._numbers[name] = number
+        if len(self.names) > known_before:
+            self.labels[number:] = [name]
         return number
 
     def unknown(self, wanted: Sequence[str], where: str) -> DataError:
@@ -188,7 +193,7 @@ class Reading:
         lines = dict(zip(reversed(batch.symbols), batch.line[::-1].tolist(), strict=True))
         numbers = {
             name: self.symbols.number(name, f"{entry.file}, {table.unit} {line}")
-            for name, line in lines.items()
+            for name, line in sorted(lines.items(), key=lambda pair: pair[1])
         }
         return np.array([numbers[name] for name in batch.symbols], np.int64)[:, None]
 

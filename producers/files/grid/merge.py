@@ -58,6 +58,8 @@ class Grid:
     entries: Sequence[Entry]
     place: Callable[[Entry, int], str]
     reading: Reading
+    is_placed: bool
+    """Whether the times were moved into their bars already."""
 
     def deduplicate(self, rows: Closes) -> Closes:
         """One row for each symbol and bar, by the rules that docs/files.md lists."""
@@ -90,7 +92,9 @@ class Grid:
         if not len(rows):
             return None
         bar, offset = np.divmod(rows["time"], self.interval)
-        self.reading.note("times moved back to the start of their bar", np.count_nonzero(offset))
+        if not self.is_placed:
+            moved = np.count_nonzero(offset)
+            self.reading.note("times moved back to the start of their bar", moved)
         first = int(bar.min())
         close = np.full((int(bar.max()) + 1 - first, len(self.symbols)), np.nan)
         close[bar - first, column] = rows["close"]
@@ -127,7 +131,8 @@ class Grid:
         if entries[0] is not entries[1]:
             advice = f"if these are two venues, give each as NAME=PATH; if not, {advice}"
         symbol = self.reading.symbols.names[one["symbol"]]
-        moment = format_time(int(one["time"]))
+        time = int(one["time"])
+        moment = format_time(time - time % self.interval if self.is_placed else time)
         return DataError(f"{symbol} at {moment} closes at {here} and at {there}; {advice}")
 
 

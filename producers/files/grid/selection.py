@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from producers.files.grid.closes import Reading, too_many_assets
 from producers.files.grid.first_returns import base_rows
-from producers.files.grid.intervals import Length
+from producers.files.grid.intervals import Length, Steps
+from producers.files.grid.placement import Placement, placement
 from producers.files.grid.spool import Segment, Spool
 from producers.files.grid.tables import SpooledTable, load
 from producers.files.options import ReadOptions
@@ -28,8 +31,10 @@ class Catalogue:
     listing: Listing
     archives: list[Entry]
     tables: list[SpooledTable]
-    interval: int
-    base_rows: list[Segment]
+    length: Length
+    placement: Placement | None
+    segments: list[Segment]
+    """The rows of all the tables, at their times on the grid."""
 
 
 def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
@@ -45,7 +50,7 @@ def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
         raise too_many_assets(f"{spelt(paths)} holds")
     wanted = {name: reading.symbols.could_want(name) for name in {e.label.symbol for e in plain}}
     dropped = {entry.number for entry in plain if not wanted[entry.label.symbol]}
-    named = [(e, Length(e.label.length or 0, True)) for e in plain if e.number not in dropped]
+    named = [(e, Length(e.label.length or 0)) for e in plain if e.number not in dropped]
     if named and not reading.options.bar_length:
         _one_length(named)
     for entry, length in named:
@@ -67,13 +72,25 @@ def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
         ]
     if not archives and not tables:
         raise _nothing(paths, reading, found, [length for _, length in named + lengths])
-    if not interval and not lengths:
+    steps = Steps()
+    steps.add(np.concatenate([steps.first, *(table.first_times for table in tables)]))
+    if interval:
+        length = next((one for _, one in lengths if one.value == interval), Length(interval))
+    elif lengths:
+        length = _one_length(lengths)
+    elif across_files := steps.length():  # as when each file holds one day
+        length = across_files
+    else:
         raise DataError(
             f"{tables[0].entry.file} has too few or too uneven times to show how long its bars "
             "are; pass --bar-length, such as 1m"
         )
-    bases = base_rows([table.first_returns for table in tables], Spool())
-    return Catalogue(found, archives, tables, interval or _one_length(lengths), bases)
+    segments = [segment for table in tables for segment in table.segments]
+    segments += base_rows([table.first_returns for table in tables], Spool())
+    has_open = any(table.layout.has_open for table in tables)
+    if placed := None if archives else placement(length, steps.first, has_open):
+        segments = [segment.moved(placed.move) for segment in segments]
+    return Catalogue(found, archives, tables, length, placed, segments)
 
 
 def _of_one_market(found: Listing, options: ReadOptions) -> list[Entry]:
@@ -117,17 +134,18 @@ def _load(entries: list[Entry], reading: Reading, found: Listing) -> list[Spoole
     return tables
 
 
-def _one_length(lengths: Sequence[tuple[Entry, Length]]) -> int:
+def _one_length(lengths: Sequence[tuple[Entry, Length]]) -> Length:
     entry, best = min(lengths, key=lambda pair: (not pair[1].sure, pair[1].value))
-    value = best.value if best.sure else math.gcd(*(length.value for _, length in lengths))
+    if not best.sure:
+        best = Length(math.gcd(*(length.value for _, length in lengths)))
     for other, length in lengths:
-        if not length.allows(value):
-            one, two = format_duration(value), format_duration(length.value)
+        if not length.allows(best.value):
+            one, two = best.flag, length.flag
             raise DataError(
                 f"there are bars of two lengths, {one} ({entry.file}) and {two} ({other.file}); "
                 f"choose with --bar-length {one} or --bar-length {two}"
             )
-    return value
+    return best
 
 
 def _nothing(
@@ -135,7 +153,7 @@ def _nothing(
 ) -> DataError:
     where = spelt(paths)
     if lengths and reading.options.bar_length:
-        have = ", ".join(map(format_duration, sorted({length.value for length in lengths})))
+        have = ", ".join(dict.fromkeys(one.flag for one in sorted(lengths, key=lambda x: x.value)))
         asked = format_duration(reading.options.bar_length)
         return DataError(f"{where} has no bars of {asked}; give --bar-length one of {have}")
     if reading.symbols.unwanted:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from producers.files.grid.closes import CLOSE, Closes
+from stream.arrays import Ints
 
 _MEMORY_BYTES = 4 << 20
 _PIECE_BYTES = 512 * CLOSE.itemsize
@@ -22,6 +23,17 @@ class Segment:
     start: int
     end: int
     open: Callable[[], list[Iterator[Closes]]]
+
+    def moved(self, move: Callable[[Ints], Ints]) -> "Segment":
+        """The same rows at other times. `move` keeps their order."""
+
+        def each(rows: Closes) -> Closes:
+            rows = rows.copy()
+            rows["time"] = move(rows["time"])
+            return rows
+
+        start, last = move(np.array([self.start, self.end - 1])).tolist()
+        return Segment(start, last + 1, lambda: [map(each, run) for run in self.open()])
 
 
 class Spool:

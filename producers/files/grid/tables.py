@@ -20,6 +20,7 @@ from producers.files.parse.volumes import ZeroVolumes
 from producers.files.parse.workbook import Worksheet
 from producers.files.unpack.compression import verify
 from producers.files.unpack.discovery import Entry
+from stream.arrays import Ints
 from stream.market.values import WHOLE
 
 
@@ -31,6 +32,7 @@ class SpooledTable:
     form: str
     unit: str
     length: Length | None
+    first_times: Ints
     has_volume: bool
     symbols: frozenset[int]
     segments: list[Segment]
@@ -108,6 +110,7 @@ def _spool(
         table.form,
         table.unit,
         length,
+        steps.first,
         has_volume,
         frozenset(symbols),
         segments,

@@ -46,6 +46,10 @@ class Layout:
     header: tuple[str, ...] = ()
 
     @property
+    def has_open(self) -> bool:
+        return self.volume is not None or "open" in map(key_of, self.header)
+
+    @property
     def taken(self) -> str:
         """Which column was taken for what."""
 

@@ -9,7 +9,7 @@ from producers.files import open_history, read_bars
 from producers.source import Selection
 from spikewatch.cli import main
 from stream.runtime.errors import DataError
-from stream.runtime.times import DAY, parse_time
+from stream.runtime.times import parse_time
 from tests.support.barfiles import save
 
 NAMES = ["AAA", "BBB", "CCC", "DDD", "EEE", "FFF"]
@@ -149,7 +149,7 @@ def test_only_the_first_table_of_months_is_read(tmp_path, rest):
         "CCC": [0, 0.1, -0.1, 0.2],
     }
     history = open_history([path], values="percent")
-    assert 0 <= parse_time("1926-11-30") - next(history.blocks()).start < 28 * DAY
+    assert next(history.blocks()).start == parse_time("1926-11-30")
     assert any("first table, before 3_Portfolios.CSV, line 1" in note for note in history.notes)
 
 
