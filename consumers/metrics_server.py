@@ -3,10 +3,10 @@
 import socket
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 from urllib.parse import urlsplit
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
@@ -17,6 +17,9 @@ from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
 
 _TEXT = "text/plain; version=0.0.4; charset=utf-8"
+
+Routes: TypeAlias = Mapping[str, tuple[str, Callable[[], bytes]]]
+"""By path, a content type and what makes the body. That is called from the server's threads."""
 
 
 class Page(Protocol):
@@ -43,30 +46,35 @@ class _Roles(Collector):
 
 @contextmanager
 def serve_metrics(
-    address: tuple[str, int], run: Run, roles: Sequence[Telemetry], page: Page | None = None
+    address: tuple[str, int],
+    run: Run,
+    roles: Sequence[Telemetry],
+    page: Page | None = None,
+    routes: Routes | None = None,
 ) -> Iterator[int]:
     """Serve until the block ends. Yields the port, which port 0 leaves to the system."""
     registry = CollectorRegistry()
     registry.register(_Roles(run, roles))
+    served = {"/metrics": (_TEXT, lambda: generate_latest(registry)), **(routes or {})}
+    if page:
+        served["/"] = "text/html; charset=utf-8", page.html
+        served["/status"] = "application/json", page.status
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
 
         def do_GET(self) -> None:
             match urlsplit(self.path).path:
-                case "/metrics":
-                    self._reply(200, generate_latest(registry))
                 case "/health":
                     troubles = [f"{r.role}: {why}" for r in roles if (why := r.trouble())]
                     lines = troubles or ["ok"]
                     lines = lines + [f"{r.role}: {text}" for r in roles for text in r.remarks]
                     self._reply(503 if troubles else 200, "\n".join(lines).encode())
-                case "/" if page:
-                    self._reply(200, page.html(), "text/html; charset=utf-8")
-                case "/status" if page:
-                    self._reply(200, page.status(), "application/json")
+                case path if path in served:
+                    kind, body = served[path]
+                    self._reply(200, body(), kind)
                 case _:
-                    self._reply(404, b"try %s/metrics or /health" % (b"/, " if page else b""))
+                    self._reply(404, f"try {', '.join(sorted(served))} or /health".encode())
 
         def _reply(self, status: int, body: bytes, kind: str = _TEXT) -> None:
             body = body.rstrip(b"\n") + b"\n"

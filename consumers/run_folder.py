@@ -22,6 +22,8 @@ CONTEXT = "context.jsonl"
 DESCRIPTION = "run.json"
 REPORT = "report.html"
 TRUTH = "truth.jsonl"
+ASSETS = "assets.csv"
+OUTBOX = "outbox.json"
 
 _ROUNDING = 1e-7
 
@@ -113,7 +115,7 @@ class RunFolder:
     def discard_if_empty(self) -> None:
         """Remove a folder that was made for a run which came to nothing."""
         if self._made and not self.count:
-            for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION, TRUTH):
+            for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION, TRUTH, ASSETS, OUTBOX):
                 (self.path / name).unlink(missing_ok=True)
             with suppress(OSError):
                 self.path.rmdir()
@@ -176,7 +178,7 @@ class RunFolder:
     def _clear(self) -> None:
         ours = self._overwrite or (self.path / DESCRIPTION).exists()
         self._estimates.truncate(0)
-        for name in (EVENTS, CONTEXT, REPORT, TRUTH) if ours else ():
+        for name in (EVENTS, CONTEXT, REPORT, TRUTH, ASSETS, OUTBOX) if ours else ():
             (self.path / name).unlink(missing_ok=True)
 
     def _resume(self) -> None:
@@ -210,8 +212,8 @@ def _agree(old: object, new: object) -> bool:
 
 
 def _identity(event: Mapping[str, Any]) -> str:
-    keys = ("episode", "level") if event.get("type") == "selloff" else ("time", "venue")
-    return repr([event.get(key) for key in keys])
+    keys = ("episode", "level") if "episode" in event else ("time", "venue")
+    return repr([event.get(key) for key in ("type", *keys)])
 
 
 def _append(file: BinaryIO, lines: list[bytes]) -> None:

@@ -5,10 +5,14 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stream.runtime.errors import SettingsError
 from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
+
+if TYPE_CHECKING:
+    from consumers.metrics_server import Routes
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +27,7 @@ def serving(
     *,
     always: bool,
     folder: Path | None = None,
+    routes: "Routes | None" = None,
 ) -> Iterator[None]:
     """Serve metrics if the user gave an address, or `always` at the role's usual one.
 
@@ -39,7 +44,7 @@ def serving(
     host, port = asked = address or ("127.0.0.1", _PORTS[role or "aggregator"])
     with ExitStack() as stack:
         try:
-            port = stack.enter_context(serve_metrics((host, port), run, roles, page))
+            port = stack.enter_context(serve_metrics((host, port), run, roles, page, routes))
         except OSError as error:
             if address or error.errno != errno.EADDRINUSE:
                 raise SettingsError(
@@ -47,7 +52,7 @@ def serving(
                     "choose another --metrics"
                 ) from None
             # A second worker on one machine should not need a flag to start.
-            port = stack.enter_context(serve_metrics((host, 0), run, roles, page))
+            port = stack.enter_context(serve_metrics((host, 0), run, roles, page, routes))
         level = logging.INFO if role or asked == (host, port) else logging.WARNING
         log.log(level, "metrics are at %s/metrics", _url(host, port))
         if page:

@@ -24,6 +24,8 @@ class Telemetry:
     latest: Mapping[str, Any] | None = None
     outage: str | None = None
     selloff: Mapping[str, Any] | None = None
+    events: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The latest event of each type."""
     remarks: Sequence[str] = ()
     """What an operator should know, though the role is healthy."""
     stalled: str | None = None
