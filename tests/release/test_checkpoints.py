@@ -51,7 +51,7 @@ def test_the_aggregator_resumes_where_the_release_stopped(run, method):
     service = resume(Checkpoint(**upgraded(old)), aggregator, Silences(HOUR, NOW))
     assert (service.leader, service.context_offset) == (old["leader"], old["context"])
     assert (service.first_offset(range(99)), aggregator.next_offset) == (20, 20)
-    assert aggregator.totals == {**old["totals"], "selloffs": 0, "forecasts": 0, "breaches": 0}
+    assert aggregator.totals == dict.fromkeys(aggregator.totals, 0) | old["totals"]
     assert pack(save(aggregator)["stress"]) == pack(old["signals"])
     assert aggregator.rounds.closed == old["rounds"]["closed"]
     assert old["rounds"]["venues"] == {
