@@ -3,6 +3,7 @@
 #   docker compose -f deploy/compose.yaml up --build                    the synthetic market
 #   docker compose -f deploy/compose.yaml --profile live up --build     VENUES="binance okx"
 #   docker compose -f deploy/compose.yaml --profile replay up --build   ARCHIVES=/path/to/bars
+#   docker compose -f deploy/compose.yaml --profile '*' down            stops every profile
 #
 # Each profile is a run of its own, so their topics, files and metrics never mix.
 name: spikewatch
@@ -166,6 +167,8 @@ services:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_ANALYTICS_REPORTING_ENABLED: "false"
+      # Or the Prometheus plugin updates itself at each start, and a failure empties every panel.
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/risk.json
     ports: [127.0.0.1:3000:3000]
     volumes:

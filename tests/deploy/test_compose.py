@@ -16,7 +16,7 @@ ROLES = ("producer", "node", "aggregator")
 
 @pytest.fixture(scope="module")
 def services(compose):
-    return compose("synthetic", "live", "replay")
+    return compose("*")
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,12 @@ def services(compose):
 )
 def test_a_profile_switches_all_three_roles(compose, profiles, prefix):
     assert compose(*profiles).keys() == SHARED | {prefix + role for role in ROLES}
+
+
+def test_the_way_to_stop_it_covers_every_profile(services):
+    recipe = (DEPLOY / "compose.yaml").read_text()
+    assert "--profile '*' down" in recipe
+    assert services.keys() == yaml.safe_load(recipe)["services"].keys()
 
 
 def test_every_mounted_path_exists_and_is_read_only(services):
@@ -62,6 +68,8 @@ def test_grafana_finds_its_dashboards_and_prometheus(services):
 
     (provider,) = provisioned("dashboards")["providers"]
     home = Path(services["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
+    assert provider["folder"]
+    assert services["grafana"]["environment"]["GF_PLUGINS_PREINSTALL_DISABLED"] == "true"
     assert str(home.parent) == provider["options"]["path"]
     assert (mounts[str(home.parent)] / home.name).is_file()
     (source,) = provisioned("datasources")["datasources"]
