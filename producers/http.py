@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, TypeVar
 from urllib.parse import urlsplit
 
 from stream.runtime.errors import DataError
+from stream.tls import tls_context
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession
@@ -153,7 +154,10 @@ async def open_session(timeout: float) -> AsyncIterator["ClientSession"]:
     import aiohttp
 
     limits = aiohttp.ClientTimeout(total=60 * timeout, connect=timeout, sock_read=timeout)
-    async with aiohttp.ClientSession(timeout=limits, trust_env=True) as session:
+    connector = aiohttp.TCPConnector(ssl=tls_context())
+    async with aiohttp.ClientSession(
+        connector=connector, timeout=limits, trust_env=True
+    ) as session:
         yield session
 
 

@@ -7,6 +7,7 @@ so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spikewatch.system import refuse_windows
 from spikewatch.version import __version__ as __version__
 from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
@@ -51,6 +52,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'spikewatch' has no attribute {name!r}")
+    if _HOMES[name].startswith("spikewatch.api."):
+        refuse_windows(f"spikewatch.{name}")
     return getattr(import_module(_HOMES[name]), name)
 
 

@@ -1,8 +1,6 @@
 """Other exchanges' spot markets, through ccxt's unified API."""
 
-import os
 import re
-import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -14,6 +12,7 @@ from producers.live.exchange import Candle, Market, candle, limiter_for, readabl
 from producers.live.options import FeedOptions
 from stream.runtime.errors import SettingsError
 from stream.runtime.times import DAY, now, parse_duration
+from stream.tls import has_own_authorities, tls_context
 
 _DEPTHS = {"kraken": 720}
 
@@ -38,13 +37,11 @@ class Unified:
         if not api.has.get("fetchOHLCV") or not api.has.get("spot"):
             raise SettingsError(f"ccxt has no spot bars for {name}; choose another venue")
         # Left alone, ccxt trusts certifi's bundle and nothing else.
-        api.ssl_context = ssl.create_default_context()
-        if not (os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR")):
+        api.ssl_context = tls_context()
+        if not has_own_authorities():
             api.ssl_context.load_verify_locations(api.cafile)
         api.options["defaultType"] = "spot"
-        kinds = api.options.get("fetchMarkets")
-        if isinstance(kinds, dict) and "spot" in kinds.get("types", ()):
-            kinds["types"] = ["spot"]
+        _list_only_spot(api.options)
         if url := dict(options.rest_urls).get(name):
             api.urls["api"] = _moved(api.urls["api"], url)
 
@@ -104,6 +101,14 @@ class Unified:
         except ccxt.BaseError as error:
             said = f"{type(error).__name__}: {error!s:.200}"
             raise untrusted(error) or UnavailableError(said) from None
+
+
+def _list_only_spot(options: dict[str, Any]) -> None:
+    """Spare the requests for other kinds of market. Older ccxt keeps the kinds in a bare list."""
+    kinds = options.get("fetchMarkets")
+    kinds = kinds.get("types") if isinstance(kinds, dict) else kinds
+    if isinstance(kinds, list) and "spot" in kinds:
+        kinds[:] = ["spot"]
 
 
 def _moved(urls: Any, base: str) -> Any:

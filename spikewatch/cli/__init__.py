@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from spikewatch.config import Config, add_flags
+from spikewatch.system import refuse_windows
 from spikewatch.wiring.logs import printable
 from stream.runtime.errors import SettingsError, SpikewatchError
 
@@ -35,6 +36,8 @@ COMMANDS = {
     "reinstate": "bring back a venue that is retired or set aside",
     "study": "repeat the paper's experiments",
 }
+
+_PORTABLE = ("download", "inspect", "notify")
 
 _OVERVIEW = """Spikewatch monitors systemic risk across trading venues.
 
@@ -85,10 +88,13 @@ def _dispatch(words: list[str]) -> None:
     if not words or words[0] not in COMMANDS:
         _overview(words[:1])
         return
+    if words[0] not in _PORTABLE:
+        refuse_windows(f"`spikewatch {words[0]}`")
     command = import_module(f"spikewatch.cli.{words[0]}")
     parser = _Parser(f"spikewatch {words[0]}", command.__doc__)
     command.add_arguments(parser)
-    positionals = parser.format_usage().partition("[-h]")[2].split()
+    usage = re.sub(r"\x1b\[[\d;]*m", "", parser.format_usage())  # Python 3.14 colours it
+    positionals = usage.partition("[-h]")[2].split()
     parser.usage = " ".join(["%(prog)s", *positionals, "[options]"])
     add_flags(parser, command.GROUPS)
     arguments = parser.parse_intermixed_args(words[1:])

@@ -18,6 +18,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from stream.runtime.errors import BrokerError, BrokerUnavailableError, FencedError, SettingsError
 from stream.runtime.settings import Connection
 from stream.runtime.times import SECOND
+from stream.tls import tls_context
 
 _CONNECT_SECONDS = 5
 _STOP_SECONDS = 2
@@ -172,7 +173,7 @@ def _security(connection: Connection, password_variable: str) -> dict[str, Any]:
 def _tls_context(connection: Connection) -> ssl.SSLContext:
     flag, path = "--tls-ca", connection.tls_ca
     try:
-        context = ssl.create_default_context(cafile=path)
+        context = tls_context(path)
         if connection.tls_cert:
             flag, path = "--tls-cert", connection.tls_cert
             context.load_cert_chain(path)

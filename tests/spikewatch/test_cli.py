@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from spikewatch.cli import COMMANDS, main
+from stream.runtime.errors import SpikewatchError
 from stream.runtime.times import HOUR
 from tests.support.cli import command, environment, estimates, refusal, spikewatch
 from tests.support.market import save_wide, walk
@@ -128,3 +129,18 @@ def test_a_metrics_port_in_use_is_refused_before_anything_is_written(bars, tmp_p
 
 def test_a_single_role_needs_kafka():
     assert "--broker kafka://" in refusal("node")
+
+
+def test_the_usage_line_keeps_its_arguments_in_colour():
+    shown = re.sub(r"\x1b\[[\d;]*m", "", spikewatch("live", "--help", FORCE_COLOR="1").stdout)
+    assert shown.startswith("usage: spikewatch live VENUE [VENUE ...] [options]")
+
+
+def test_windows_is_told_what_it_can_run(bars, monkeypatch, capsys):
+    assert main(["inspect", str(bars)]) == 0  # libraries must not load under the pretence
+    monkeypatch.setattr("sys.platform", "win32")
+    assert main(["replay", str(bars)]) == 1
+    assert "on Windows, run it in WSL" in capsys.readouterr().err
+    with pytest.raises(SpikewatchError, match=r"spikewatch\.replay needs Linux"):
+        import_module("spikewatch").replay(bars)
+    assert main(["inspect", str(bars)]) == 0

@@ -1,4 +1,3 @@
-import shutil
 import ssl
 import subprocess
 
@@ -10,19 +9,29 @@ from producers.source import Selection
 from stream.runtime.errors import DataError
 from stream.runtime.times import HOUR
 from tests.support.exchanges import Exchange, options
+from tests.support.needs import program
 from tests.support.watching import NOW, market
-
-pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 
 
 @pytest.fixture
-async def exchange(tmp_path):
-    """An exchange that signs its own certificate, `cert.pem`."""
-    make = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
-        "-subj /CN=exchange -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
-    )
-    subprocess.run(make.split(), cwd=tmp_path, check=True, capture_output=True)
+async def exchange(tmp_path, monkeypatch):
+    """An exchange under a company's own authority, `ca.pem`, which names no use for its key."""
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2"
+    for words in (
+        "-subj /CN=company -keyout ca.key -out ca.pem",
+        "-subj /CN=exchange -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem "
+        "-CA ca.pem -CAkey ca.key",
+    ):
+        make = [program("openssl", "install openssl"), *request.split(), *words.split()]
+        subprocess.run(make, cwd=tmp_path, check=True, capture_output=True)
+    usual = ssl.create_default_context
+
+    def as_strict_as_python_3_13(*arguments, **keywords):
+        context = usual(*arguments, **keywords)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_strict_as_python_3_13)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
     async with Exchange(market(), NOW) as exchange:
@@ -39,10 +48,11 @@ async def symbols(venue, exchange):
 
 @pytest.mark.parametrize("venue", ["binance", "okx"])
 async def test_a_refused_certificate_is_not_blamed_on_the_network(venue, exchange):
-    with pytest.raises(DataError, match=rf"^{venue}: its TLS certificate .*self.signed.*CERT_FILE"):
+    with pytest.raises(DataError, match=rf"^{venue}: its TLS certificate .*issuer.*CERT_FILE"):
         await symbols(venue, exchange)
 
 
-async def test_a_polled_venue_trusts_ssl_cert_file(exchange, tmp_path, monkeypatch):
-    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert.pem"))
-    assert await symbols("okx", exchange) == exchange.bars.symbols
+@pytest.mark.parametrize("venue", ["binance", "okx"])
+async def test_the_authority_in_ssl_cert_file_is_trusted(venue, exchange, tmp_path, monkeypatch):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+    assert await symbols(venue, exchange) == exchange.bars.symbols

@@ -130,3 +130,11 @@ async def test_a_403_is_a_ban_and_is_not_retried_soon(venue, pause, exchange):
     with pytest.raises(DataError, match=f"HTTP 403.*pausing for {pause} s"):
         await symbols([venue], options({venue: exchange}))
     assert len(exchange.requests) == 1
+
+
+@pytest.mark.parametrize("kinds", [["spot", "swap"], {"types": ["spot", "swap"]}])
+def test_only_spot_markets_are_listed_in_either_form_of_ccxts_option(kinds):
+    from producers.live.unified import _list_only_spot
+
+    _list_only_spot({"fetchMarkets": kinds})
+    assert kinds in (["spot"], {"types": ["spot"]})
