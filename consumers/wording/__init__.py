@@ -1,0 +1,1 @@
+"""One wording for the page, the terminal, the phone and `/latest`. It is plain text throughout."""
