@@ -13,8 +13,18 @@ from consumers.wording.events import (
     fallers,
     unpriced,
 )
-from consumers.wording.figures import Record, amount, count, length, number, percent, period
+from consumers.wording.figures import (
+    Record,
+    amount,
+    bar_time,
+    count,
+    length,
+    number,
+    percent,
+    period,
+)
 from stream.runtime.settings import Model
+from stream.runtime.times import parse_time
 from stream.signals.fragility import FRAGILE_ABOVE
 from stream.signals.volatility import LEAST_HORIZONS, TAIL
 
@@ -107,9 +117,8 @@ def _falling(now: Situation, one: Drawdown, slide: Drawdown | None = None) -> An
     if one.book_return is not None:
         facts["The book"] = f"had {book_result(one.book_return)} at that depth"
     facts |= _stress(now)
-    if one.level == "critical":
-        return Answer(_BREAKING, "bad", f"Yes: a critical {one.name}", reason, facts, _NO_FORECAST)
-    return Answer(_BREAKING, "warn", f"Yes: a {one.name}", reason, facts, _NO_FORECAST)
+    tone: Tone = "bad" if one.level == "critical" else "warn"
+    return Answer(_BREAKING, tone, f"Yes: a {one.kind}", reason, facts, _NO_FORECAST)
 
 
 def _not_falling(now: Situation) -> Answer:
@@ -124,8 +133,11 @@ def _not_falling(now: Situation) -> Answer:
     if ends:
         ended, last = max(ends, key=lambda pair: pair[0])
         if last.unwatched:
-            reason += f" The last {last.name}, of {last.depth}, went out of sight {last.at(ended)}."
-            reason += f" {last.unwatched}"
+            lost = f"A {last.name} of {last.depth} went out of sight {last.at(ended)}."
+            lost += f" {last.unwatched}"
+            if ended >= bar_time(now.latest, parse_time(now.latest["time"])):
+                return Answer(_BREAKING, "warn", "Not known", lost, facts, _NO_FORECAST)
+            reason = f"The venues that still trade show no {watched}. {lost}"
         else:
             reason += f" The last {last.name}, of {last.depth}, was over {last.at(ended)}."
     if "slide" not in now.drawdowns:

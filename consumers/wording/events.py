@@ -1,10 +1,11 @@
-"""The words for sell-offs, slides and the book's limit."""
+"""The words for sell-offs, slides, outliers and the book."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from math import log1p
+from typing import NamedTuple, Self
 
-from consumers.wording.figures import Record, amount, bar_time, moment, percent
+from consumers.wording.figures import Record, amount, bar_time, moment, percent, when
 from stream.runtime.times import SECOND, parse_time
 
 DRAWDOWNS = {"selloff": "sell-off", "slide": "slide"}
@@ -97,6 +98,10 @@ class Drawdown:
         return f"{'on' if self.dated else 'at'} {self.moment(time)}"
 
     @property
+    def kind(self) -> str:
+        return f"critical {self.name}" if self.level == "critical" else self.name
+
+    @property
     def depth(self) -> str:
         """It may have gone deeper since its last event, unless it was seen to end."""
         return f"{self.fall:.1%}" + " or more" * (self.ended is None or bool(self.unwatched))
@@ -110,3 +115,32 @@ class Drawdown:
         """How broad it was, and who saw it."""
         seen = f", seen by {self.witnesses}" * (self.trading > 1)
         return f"{self.breadth:.0%} of assets fell{seen}"
+
+
+class Outlier(NamedTuple):
+    """One asset's own accident. A halving and a doubling are of one `size`."""
+
+    when: str
+    what: str
+    size: float
+
+    @classmethod
+    def from_event(cls, event: Record, *, levels: bool) -> Self:
+        move = event["return"]
+        if levels:
+            what, size = f"{event['symbol'] or 'a stream'} {move:+,.1f} deviations", move
+        else:
+            what, size = (
+                f"{event['symbol'] or 'an asset'} {move:+,.1%}",
+                log1p(max(move, -0.999999)),
+            )
+        return cls(when(event, zone=""), f"{what} on {event['venue']}", abs(size))
+
+
+def limit_change(event: Record) -> str:
+    """What a `limit` event says."""
+    if event["value_at_risk"] is None or event["limit"] is None:
+        return "The book or its limit was removed."
+    state = "is well under" if event["level"] == "over" else "passed"
+    at_risk, limit = amount(event["value_at_risk"]), amount(event["limit"])
+    return f"Value at risk of {at_risk} {state} the limit of {limit}."

@@ -13,6 +13,14 @@ UNKNOWN = "–"
 YEAR = 365 * DAY + 6 * HOUR
 MONTH = YEAR // 12
 
+_PERIODS = {
+    HOUR: "hour",
+    DAY: "day",
+    7 * DAY: "week",
+    MONTH: "month",
+    3 * MONTH: "quarter",
+    YEAR: "year",
+}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -58,8 +66,10 @@ def spike_name(rank: int) -> str:
 
 def length(duration: int) -> str:
     """A duration in its two largest units, such as `2 h 15 min`."""
-    if duration >= 2 * YEAR:
+    if duration >= 2 * YEAR or duration == YEAR:
         return count(round(duration / YEAR), "year")
+    if duration % MONTH == 0:
+        return count(duration // MONTH, "month")
     parts = []
     for unit, span in (("d", DAY), ("h", HOUR), ("min", MINUTE), ("s", SECOND)):
         whole, duration = divmod(duration, span)
@@ -68,11 +78,8 @@ def length(duration: int) -> str:
 
 
 def period(duration: int) -> str:
-    """A duration as it follows "the next". Months and years are of the mean length."""
-    if duration % MONTH == 0:
-        months = duration // MONTH
-        return {1: "month", 3: "quarter", 12: "year"}.get(months) or count(months, "month")
-    return {HOUR: "hour", DAY: "day", 7 * DAY: "week"}.get(duration) or length(duration)
+    """A duration as it follows "the next"."""
+    return _PERIODS.get(duration) or length(duration)
 
 
 def moment(time: int, *, dated: bool = False) -> str:
