@@ -1,6 +1,6 @@
 """The questions that Spikewatch answers, and the answers in plain words."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import exp, expm1, lgamma, log
 from typing import Literal, NamedTuple, Self, TypeAlias
@@ -24,6 +24,7 @@ from consumers.wording.figures import (
     period,
 )
 from stream.runtime.settings import Model
+from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import parse_time
 from stream.signals.fragility import FRAGILE_ABOVE
 from stream.signals.volatility import LEAST_HORIZONS, TAIL
@@ -69,18 +70,16 @@ class Situation:
     """The mean asset's return from the peak before `falling` to the end of the latest round."""
 
     @classmethod
-    def live(
-        cls,
-        model: Model,
-        latest: Record | None,
-        events: Iterable[Record],
-        totals: Mapping[str, int],
-    ) -> Self:
-        """From what an aggregator holds. `events` are the latest of each type."""
-        last = {e["type"]: [Drawdown.from_events([e])] for e in events if e["type"] in DRAWDOWNS}
-        drawdowns = {kind: last.get(kind, []) for kind in DRAWDOWNS}
-        horizon = model.horizon_rounds * model.round
-        return cls(latest or {}, drawdowns, model.is_market, model.alarm_above, horizon, totals)
+    def live(cls, model: Model, aggregator: Telemetry) -> Self:
+        """From what a running aggregator holds, which is only the latest event of each type."""
+        events, horizon = aggregator.events, model.horizon_rounds * model.round
+        drawdowns = {
+            kind: [Drawdown.from_events([events[kind]])] if kind in events else []
+            for kind in DRAWDOWNS
+        }
+        totals = {name: n for (name, venue), n in dict(aggregator.counts).items() if not venue}
+        latest = aggregator.latest or {}
+        return cls(latest, drawdowns, model.is_market, model.alarm_above, horizon, totals)
 
     @property
     def falling(self) -> list[Drawdown]:
