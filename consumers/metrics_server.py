@@ -55,7 +55,8 @@ def serve_metrics(
     """Serve until the block ends. Yields the port, which port 0 leaves to the system."""
     registry = CollectorRegistry()
     registry.register(_Roles(run, roles))
-    served = {"/metrics": (_TEXT, lambda: generate_latest(registry)), **(routes or {})}
+    served = dict(routes or {})
+    served["/metrics"] = _TEXT, lambda: generate_latest(registry)
     if page:
         served["/"] = "text/html; charset=utf-8", page.html
         served["/status"] = "application/json", page.status
