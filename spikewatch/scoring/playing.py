@@ -65,6 +65,7 @@ class _Trial:
 def play(histories: Mapping[str, History], model: Model, falls: Sequence[float]) -> Played:
     """Read each history once. Its node's reports serve every one of `falls`."""
     _check(histories, model)
+    model = replace(model, bar=min(history.length for history in histories.values()))
     trials = [_Trial(replace(model, fall=fall)) for fall in falls]
     markets: dict[str, Market] = {}
     notes: list[str] = []

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import NamedTuple
 
 from stream import spectral
 from stream.market.rows import RowRules
@@ -16,6 +17,7 @@ from stream.signals.selloff import SelloffRules
 
 _RULES = RowRules()
 _SELLOFFS = SelloffRules()
+_SHIFT_SHORT = 6 * HOUR
 
 SCALING = ("round", "warmup", "half_life", "silence", "values")
 SELLOFFS = ("fall", "fall_deviations", "slide")
@@ -24,10 +26,20 @@ SIGNALS = ("threshold", "stress_window", "shift_short", "shift_long", "horizon",
 AGGREGATOR = ("round", "k", "method", "weights", *SIGNALS)
 
 
+class Windows(NamedTuple):
+    stress_window: int
+    shift_short: int
+    shift_long: int
+
+
 def duration(default: int, help: str) -> int:
     """A setting that is a length of time."""
     text = f"{help} (default {format_duration(default)})"
     return option(default, parse_duration, "DURATION", text)
+
+
+def _window(help: str) -> int | None:
+    return option(None, parse_duration, "DURATION", help)
 
 
 def _amount(text: str) -> float | None:
@@ -65,18 +77,29 @@ class Model:
         None,
         positive(),
         "X",
-        "stress above this raises the alarm (default 60 for rounds of 15m, less for longer ones)",
+        "stress above this raises the alarm (default 60 for rounds of 15m, 50 for rounds of one "
+        "daily or longer bar, and less for rounds that hold more)",
     )
-    stress_window: int = duration(7 * DAY, "span of the median that stress is over")
-    shift_short: int = duration(6 * HOUR, "the shift's short window")
-    shift_long: int = duration(7 * DAY, "the shift's long window")
+    stress_window: int | None = _window(
+        "span of the median that stress is over (default 7d, or 168 rounds if that is longer)"
+    )
+    shift_short: int | None = _window("the shift's short window (default 6h, or a longer round)")
+    shift_long: int | None = _window(
+        "the shift's long window (default 7d, or 20 rounds if that is longer)"
+    )
     fall: float = option(
         _SELLOFFS.fall, percentage, "SHARE", "a drawdown that is a sell-off (default 0.04)"
     )
     fall_deviations: float = option(
         _SELLOFFS.deviations, positive(), "X", "or one of this many usual moves (default 6)"
     )
+    slide: float = option(
+        0.08, percentage, "SHARE", "a drawdown within a day that is a slide (default 0.08)"
+    )
     horizon: int = duration(HOUR, "how far ahead value at risk looks, rounded up to whole rounds")
+    limit: float | None = option(
+        None, _amount, "AMOUNT", "the book's value at risk above which a person is told"
+    )
     values: str = option(
         "prices",
         choice(*VALUES),
@@ -85,17 +108,13 @@ class Model:
     )
     earlier: tuple[tuple[int, "Model"], ...] = ()
     """The settings before each change, oldest first, with the time up to which they held."""
-    slide: float = option(
-        0.08, percentage, "SHARE", "a drawdown within a day that is a slide (default 0.08)"
-    )
-    limit: float | None = option(
-        None, _amount, "AMOUNT", "the book's value at risk above which a person is told"
-    )
+    bar: int | None = None
+    """The length of the shortest bars, where the command knows it. Some defaults follow it."""
 
     def __post_init__(self) -> None:
         if self.round % SECOND:
             raise SettingsError("--round must be a whole number of seconds")
-        if self.shift_short >= self.shift_long:
+        if (self.shift_short or _SHIFT_SHORT) >= (self.shift_long or self.windows.shift_long):
             raise SettingsError("--shift-short must be shorter than --shift-long")
 
     @property
@@ -118,31 +137,58 @@ class Model:
         return -(-self.horizon // self.round)
 
     @property
-    def alarm_above(self) -> float:
-        return self.threshold or float(max(round(30 * math.sqrt(HOUR / self.round)), 10))
+    def step(self) -> int:
+        """The trading time that one estimate stands for: a round, or a bar that is longer."""
+        return max(self.round, self.bar or 0)
 
     @property
-    def windows(self) -> tuple[int, int, int]:
-        stress = self.stress_window
-        if self.method == "robust" and stress == 7 * DAY:
-            stress = max(stress, 168 * self.round)
-        return stress, self.shift_short, self.shift_long
+    def alarm_above(self) -> float:
+        """A longer round averages a crash down, so the default falls with its square root.
+
+        >>> [Model(round=hours * HOUR).alarm_above for hours in (1, 4, 24, 7 * 24)]
+        [30.0, 15.0, 50.0, 19.0]
+        """
+        bar = self.bar or min(self.round, DAY)
+        stress, span = (50, bar) if bar >= DAY else (30, HOUR)
+        return self.threshold or float(max(round(stress * math.sqrt(span / self.step)), 10))
+
+    @property
+    def windows(self) -> Windows:
+        """Those in force. A default stretches to hold enough rounds; a given one does not."""
+        # The median of a few long rounds rises with a crisis that builds over weeks, and hides it.
+        stress = max(7 * DAY, (168 if self.method == "robust" else 5) * self.step)
+        return Windows(
+            max(self.stress_window or stress, self.step),
+            max(self.shift_short or _SHIFT_SHORT, self.step),
+            max(self.shift_long or max(7 * DAY, 20 * self.step), 2 * self.step),
+        )
 
     def at(self, time: int) -> "Model":
         """The settings that hold for the round that ends at `time`."""
         return next((model for until, model in self.earlier if time <= until), self)
 
     def describe(self, names: Iterable[str] = (*NODE, *AGGREGATOR)) -> dict[str, str]:
-        """The named settings, spelt as on the command line."""
+        """The named settings as they are in force, spelt as on the command line."""
         options = {f.name: f.metadata["option"] for f in fields(self) if f.metadata}
         timed = {name for name, option in options.items() if option.parse is parse_duration}
+        in_force = {"threshold": self.alarm_above, **self.windows._asdict()}
         described = {}
         for name in names:
-            value = getattr(self, "alarm_above" if name == "threshold" else name)
+            value = in_force.get(name, getattr(self, name))
             text = format_duration(value) if name in timed else str(value).removesuffix(".0")
             unset = "none" if name == "limit" else "default"
             described[name.replace("_", "-")] = unset if value is None else text
         return described
+
+
+def upgraded_settings(stored: Mapping[str, str]) -> dict[str, str]:
+    """Before 0.3.0, which added `limit`, a default window was recorded without its stretch."""
+    if "limit" in stored or "stress-window" not in stored:
+        return dict(stored)
+    model = Model(round=parse_duration(stored["round"]), method=stored["method"])
+    defaults = {"stress-window": "7d", "shift-short": "6h", "shift-long": "7d"}
+    stretched = model.describe(Windows._fields)
+    return {k: stretched[k] if defaults.get(k) == text else text for k, text in stored.items()}
 
 
 def parse_broker(text: str) -> str:

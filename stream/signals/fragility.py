@@ -69,6 +69,18 @@ def standardised_shift(history: Floats, short: int) -> float:
     return float((history[-short:].mean() - history.mean()) / max(history.std(), 1e-6))
 
 
+def _half_life(spacing: int) -> int:
+    """In samples that are `spacing` apart."""
+    return max(_HALF_LIFE // spacing, _LEAST_HALF_LIFE_SAMPLES)
+
+
+def history_needed(interval: int) -> int:
+    """How long after the warm-up the shift is first known, on bars of this length."""
+    spacing = max(interval, _SAMPLE)
+    quarter = _half_life(spacing) // 4
+    return (max(quarter, _LEAST_SAMPLES) + quarter) * spacing + max(_PERIOD, spacing)
+
+
 class Fragility:
     """Kritzman, Li, Page and Rigobon's (2011) absorption ratio, for one venue."""
 
@@ -112,7 +124,7 @@ class Fragility:
         if len(self._waiting) < due or end < last_sample + _SAMPLE:
             return False
         samples, self._waiting = np.array(self._waiting), []
-        self._covariance.learn(self._symbols, samples, 0.5 ** (1 / self._half_life))
+        self._covariance.learn(self._symbols, samples, 0.5 ** (1 / _half_life(self._spacing)))
         self._symbols, self._learnt = symbols, self._learnt + len(samples)
         if self._covariance.trace <= 1e-100:
             return False
@@ -120,15 +132,10 @@ class Fragility:
         return True
 
     @property
-    def _half_life(self) -> int:
-        """In samples."""
-        return max(_HALF_LIFE // self._spacing, _LEAST_HALF_LIFE_SAMPLES)
-
-    @property
     def _period(self) -> float:
         """In samples."""
         period = max(_PERIOD / self._spacing, 1) * max(len(self._symbols) / _WIDE, 1) ** 2
-        return min(period, self._half_life / 2)
+        return min(period, _half_life(self._spacing) / 2)
 
     def _align(self, symbols: tuple[str, ...], returns: Floats) -> Floats:
         """Put the waiting samples and `returns` on one list of assets."""
@@ -168,7 +175,7 @@ class Fragility:
         return Coupling(fragility, self._shift(fragility, new_samples), names)
 
     def _shift(self, fragility: float, new_samples: int) -> float | None:
-        window = self._half_life
+        window = _half_life(self._spacing)
         # Few samples overstate the top eigenvalues, and that fading bias is no shift.
         settled = min(new_samples, self._learnt - max(window // 4, _LEAST_SAMPLES))
         self._history = np.append(self._history, [fragility] * settled)[-window:]

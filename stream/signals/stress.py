@@ -17,9 +17,10 @@ _STRESS_KNOWN_AFTER = 3 * HOUR
 
 
 class _Window:
-    """The values of a trailing stretch of time, and never fewer than the last `least`.
+    """The values of a trailing stretch of time.
 
-    Keeping those carries the signals over weekends and halts that are longer than the window.
+    Under `robust` only rounds with an estimate count towards its length. Under `paper` the clock
+    does, but the last `least` values outlive a halt that is longer than the window.
     """
 
     _times: array  # type: ignore[type-arg]  # not generic before Python 3.12
@@ -27,10 +28,13 @@ class _Window:
     _sum: float
     _squares: float
 
-    def __init__(self, length: int, round_ms: int, least: int, trading_time: bool) -> None:
-        self._spacing = round_ms * max(1, -(-length // (round_ms * _MOST_SAMPLES)))
+    def __init__(self, length: int, model: Model, least: int) -> None:
         self._length = length
-        self._least = max(least, -(-length // self._spacing)) if trading_time else least
+        self._spacing = model.round * -(-length // (model.step * _MOST_SAMPLES))
+        self._span = self._spacing // model.round * model.step
+        """The trading time that one value stands for."""
+        self.size = -(-length // self._span)
+        self._least = self.size if model.method == "robust" else min(least, self.size)
         self._times, self._values = array("q"), array("d")
         self._ranked: list[float] = []
         self._sum = self._squares = 0.0
@@ -41,8 +45,9 @@ class _Window:
     def __len__(self) -> int:
         return len(self._times)
 
-    def samples_in(self, duration: int) -> int:
-        return duration // self._spacing
+    def needed(self, duration: int, least: int) -> int:
+        """How many values make a first reading: `duration`'s worth, but `least` if they fit."""
+        return max(min(duration, self._length // 2) // self._span, min(least, self.size))
 
     def add(self, time: int, value: float) -> None:
         times = self._times
@@ -71,26 +76,17 @@ class _Window:
 
 
 class Stress:
-    """Under `robust` only rounds with an estimate count towards a window's length."""
-
     _spikes: _Window
     _short: _Window
     _long: _Window
 
     def __init__(self, model: Model) -> None:
-        self._threshold, round_ms = model.alarm_above, model.round
-        stress_window, shift_short, shift_long = model.windows
-        trading_time = model.method == "robust"
-        self._spikes = _Window(stress_window, round_ms, _LEAST_STRESS_ROUNDS, trading_time)
-        self._short = _Window(shift_short, round_ms, 1, trading_time)
-        self._long = _Window(shift_long, round_ms, 2 * _LEAST_SHIFT_ROUNDS, trading_time)
-        self._stress_needs = max(
-            self._spikes.samples_in(min(_STRESS_KNOWN_AFTER, stress_window // 2)),
-            _LEAST_STRESS_ROUNDS,
-        )
-        self._shift_needs = max(
-            self._long.samples_in(min(4 * shift_short, shift_long // 2)), _LEAST_SHIFT_ROUNDS
-        )
+        self._threshold, windows = model.alarm_above, model.windows
+        self._spikes = _Window(windows.stress_window, model, _LEAST_STRESS_ROUNDS)
+        self._short = _Window(windows.shift_short, model, 1)
+        self._long = _Window(windows.shift_long, model, 2 * _LEAST_SHIFT_ROUNDS)
+        self._stress_needs = self._spikes.needed(_STRESS_KNOWN_AFTER, _LEAST_STRESS_ROUNDS)
+        self._shift_needs = self._long.needed(4 * windows.shift_short, _LEAST_SHIFT_ROUNDS)
 
     def update(self, closed: ClosedRound) -> dict[str, float | None]:
         time_ms, estimate = closed.end, closed.estimate

@@ -3,7 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stream.runtime.settings import Model
+import spikewatch
+from stream.runtime.settings import Model, upgraded_settings
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from stream.signals.stress import Stress
 from stream.state import save
@@ -83,3 +84,48 @@ def test_a_crisis_that_builds_over_weeks_is_judged_against_the_calm_before_it():
     for week, spike in enumerate([8.0] * 100 + [24, 40, 40, 70, 50, 200]):
         found = stress_of(signals, week * 7 * DAY, estimate(spike))
     assert found.stress == 25
+
+
+@pytest.mark.parametrize("method", ["robust", "paper"])
+@pytest.mark.parametrize(("length", "bar"), [(DAY, DAY), (7 * DAY, DAY), (DAY, 7 * DAY)])
+@pytest.mark.parametrize("rounds", [2, 7, 8, 30])
+def test_a_window_that_was_given_means_what_it_says(method, length, bar, rounds):
+    step, rng = max(length, bar), np.random.default_rng(0)
+    signals = stress(length, method, bar=bar, stress_window=rounds * step, shift_long=rounds * step)
+    spikes, ratios = 1 + rng.lognormal(size=200), rng.random(200)
+    for i in range(200):
+        found = stress_of(signals, i * step, estimate(spikes[i], ratios[i]))
+    assert found.stress == pytest.approx(spikes[-1] / np.median(spikes[-1 - rounds : -1]))
+    long = ratios[-rounds:]
+    assert found.shift == pytest.approx((ratios[-1] - long.mean()) / long.std(ddof=1))
+
+
+@pytest.mark.parametrize(
+    ("settings", "shown"),
+    [
+        ({}, "60 7d 6h 7d"),
+        ({"round": DAY}, "50 168d 1d 20d"),
+        ({"round": DAY, "stress_window": 7 * DAY, "shift_long": 7 * DAY}, "50 7d 1d 7d"),
+        ({"round": DAY, "bar": HOUR}, "10 168d 1d 20d"),
+        ({"round": DAY, "bar": 7 * DAY}, "50 1176d 7d 140d"),
+    ],
+)
+def test_the_settings_are_shown_as_they_are_in_force(settings, shown):
+    names = "threshold", "stress_window", "shift_short", "shift_long"
+    assert list(Model(**settings).describe(names).values()) == shown.split()
+
+
+def test_only_an_earlier_releases_default_windows_are_read_as_stretched():
+    given = Model(round=DAY, stress_window=7 * DAY, shift_long=30 * DAY).describe()
+    assert upgraded_settings(given) == given
+    del given["limit"]
+    assert upgraded_settings(given | {"shift-short": "6h"}) == given | {"stress-window": "168d"}
+
+
+@pytest.mark.parametrize("name", ["shares-daily", "industries-daily"])
+def test_on_daily_bars_the_alarm_is_rare_and_rings_on_the_largest_moves(name, data):
+    values = "percent" if name == "industries-daily" else "prices"
+    run = spikewatch.replay(data / name, round="1d", values=values, start="2000-01")
+    estimates = run.estimates.dropna(subset="alarm")
+    assert estimates["alarm"].mean() <= 0.015
+    assert estimates["alarm"][estimates["market_return"].abs().nlargest(20).index].sum() >= 9
