@@ -1,10 +1,11 @@
-"""The Prometheus metrics: their names, and their values from an estimate or a role's telemetry."""
+"""The Prometheus metrics: their names, and their values from estimates and events."""
 
-import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from consumers.role_metrics import ROLE_HELP, role_samples
+from consumers.role_metrics import Sample as Sample
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import SECOND, parse_time
@@ -18,7 +19,6 @@ DOUBTFUL = 0.25
 _LEVELS = {"over": 0, "warning": 1, "critical": 2}
 _FAR = 10.0
 _TELLING_ROWS = 10
-_NOTIFIER_SECONDS = 60.0
 
 EPISODES = {"selloff": "sell-off", "slide": "slide"}
 """The types of event that open and are over, each with its name in words."""
@@ -44,7 +44,7 @@ _GAUGES = {key.metric or key.name: key for key in _KEYS if key.metric != ""}
 _TOTALS = [total for signal in declared() for total in signal.totals]
 
 HELP = {
-    # The market. A name that ends in `_total` is a counter; the others are gauges.
+    # A name that ends in `_total` is a counter; the others are gauges.
     "spike": "Smoothed estimate of each spike, in units of the scaled returns' variance.",
     "spike_lower": "Lower end of the spike's 95% interval.",
     "spike_upper": "Upper end of the spike's 95% interval.",
@@ -67,33 +67,7 @@ HELP = {
         for kind, word in EPISODES.items()
         for suffix, text in _EPISODE_HELP.items()
     },
-    # The pipeline.
-    "notifications_total": "Notifications delivered.",
-    "notification_failures_total": "Failed tries to deliver a notification.",
-    "notifications_waiting": "Notifications that an address has yet to receive.",
-    "messages_total": "Messages that a consumer read or a producer published.",
-    "late_messages_total": "Reports that came after their round had closed.",
-    "duplicate_messages_total": "Messages dropped because their time was already covered.",
-    "dead_letters_total": "Bad messages sent to the dead-letter topic.",
-    "fusion_bytes_total": "Bytes of fusion reports.",
-    "covariance_bytes_total": "Bytes that shipping a covariance with each report would take.",
-    "data_events_total": "Bars, rows and files that were skipped or mended, by event.",
-    "lag_messages": "Messages published and not yet read.",
-    "latency_seconds": "Time from the broker taking the latest input to its result being stored.",
-    "staleness_seconds": "Time since a venue was heard from or, with no venue, the last estimate.",
-    "checkpoint_age_seconds": "Time since all of the state was last known to be in a checkpoint.",
-    "held_batches": "Batches that wait for an earlier one, or for the rest of their symbols.",
-    "venue_set_aside": "1 if a venue's bars cannot be read, and the others go on without it.",
-    "waiting_for_venue": "1 if the oldest open round is waiting for this venue.",
-    "venue_closed": "1 if a venue is silent as it has been before at this time of day.",
-    "book_file_bad": "1 if the last edit of the book was refused, and the one before holds.",
-    "publishing": "1 for each venue that a producer publishes.",
-    "finished": "1 if every venue's source has ended.",
-    "exits_when_done": "1 if the aggregator of a replay will exit by itself.",
-    "aggregator_leading": "1 if this aggregator writes the estimates, 0 if it stands by.",
-    "broker_up": "0 during a broker outage.",
-    "broker_errors_total": "Attempts that failed because a broker was unavailable.",
-    "healthy": "1 if the role's health route passes.",
+    **ROLE_HELP,
 }
 
 _PER_SPIKE = {
@@ -103,29 +77,11 @@ _PER_SPIKE = {
     "instant": "spike_instant",
     "detected": "spike_detected",
 }
-_OF_THE_RUN = {"rounds", *(f"{kind}s" for kind in EPISODES), *(total.name for total in _TOTALS)}
 _OF_MARKETS = (
     *(*EPISODES, "horizon"),
     *(total.name for signal in declared() if signal.market_only for total in signal.totals),
 )
 """Metrics that begin so would stand at 0 for levels, where they mean nothing."""
-_RENAMED = {
-    "late": "late_messages_total",
-    "duplicates": "duplicate_messages_total",
-    "lag": "lag_messages",
-    "latency": "latency_seconds",
-    "leading": "aggregator_leading",
-    "activity": "staleness_seconds",
-    "checkpoint": "checkpoint_age_seconds",
-}
-
-
-class Sample(NamedTuple):
-    """A value of the metric `PREFIX + name`. Whoever serves it adds the `run` label."""
-
-    name: str
-    labels: Mapping[str, str]
-    value: float
 
 
 def estimate_samples(record: Mapping[str, Any]) -> Iterator[Sample]:
@@ -199,39 +155,14 @@ def setting_samples(round_length: int, threshold: float, horizon: int = 0) -> It
 def process_samples(model: Model, roles: Sequence[Telemetry]) -> list[Sample]:
     """All that a process with these roles serves."""
     samples = [sample for telemetry in roles for sample in role_samples(telemetry)]
-    if any(telemetry.role == "aggregator" for telemetry in roles):
+    for telemetry in (telemetry for telemetry in roles if telemetry.role == "aggregator"):
         horizon = model.horizon_rounds * model.round
         samples += setting_samples(model.round, model.alarm_above, horizon)
+        if latest := telemetry.latest:
+            samples += estimate_samples(latest)
+        if telemetry.levels.get(("leading", "")):
+            samples += episode_samples("selloff", telemetry.selloff)
     return [s for s in samples if model.is_market or not s.name.startswith(_OF_MARKETS)]
-
-
-def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
-    """Called from the server's thread, so it copies each table before walking it."""
-    role = {"role": telemetry.role}
-
-    def labels(venue: str) -> dict[str, str]:
-        return {**role, "venue": venue} if venue else role
-
-    yield Sample("broker_up", role, not telemetry.outage)
-    yield Sample("healthy", role, not telemetry.trouble())
-    for (name, venue), count in dict(telemetry.counts).items():
-        about = {} if name in _OF_THE_RUN else labels(venue)
-        yield Sample(_RENAMED.get(name, f"{name}_total"), about, count)
-    for (name, venue), level in dict(telemetry.levels).items():
-        yield Sample(_RENAMED.get(name, name), labels(venue), level)
-    for (name, venue), moment in dict(telemetry.moments).items():
-        age = max(0.0, time.time() - moment)
-        if name == "notifier":  # it runs inside the aggregator, whose /health it must not fail
-            yield Sample("healthy", {"role": name}, age < _NOTIFIER_SECONDS)
-        else:
-            yield Sample(_RENAMED.get(name, name), labels(venue), age)
-    for venue, notes in dict(telemetry.notes).items():
-        for event, count in dict(notes).items():
-            yield Sample("data_events_total", {**labels(venue), "event": event}, count)
-    if latest := telemetry.latest:
-        yield from estimate_samples(latest)
-    if telemetry.levels.get(("leading", "")):
-        yield from episode_samples("selloff", telemetry.selloff)
 
 
 def _ranked(name: str, labels: Mapping[str, str], values: Iterable[float]) -> Iterator[Sample]:
