@@ -2,15 +2,16 @@
 
 import html
 import os
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from consumers.run_folder import EVENTS, read_lines
+from consumers.wording.figures import count, when
 from spikewatch.api.tables import data_frame, flat
-from spikewatch.report import reading
-from spikewatch.report.page import render
-from spikewatch.report.saved import Saved, as_written
+from spikewatch.results.folder import Folder
+from spikewatch.results.notes import notes
+from spikewatch.results.reading import Results
 from spikewatch.wiring.logs import printable
 
 if TYPE_CHECKING:
@@ -31,23 +32,31 @@ class Run:
     """What `replay` and `read_run` return. A notebook shows it as its report."""
 
     def __init__(self, folder: Path) -> None:
-        saved = Saved.open(folder)
-        self.report: str = render(reading.read_run(folder))
-        """The report, as one page of HTML."""
-        self.name = saved.name
-        self.settings: dict[str, str] = saved.description.get("settings", {})
+        files = Folder(folder)
+        self._estimates, self._events = list(files.estimates()), list(files.events())
+        self._results = Results(files, self._estimates, self._events)
+        self.name = files.name
+        self.settings = files.description.settings
         """The settings that decided the numbers, spelt as on the command line."""
-        self.notes: dict[str, dict[str, int]] = saved.description.get("notes", {})
+        self.notes = files.description.notes
         """For each venue, what was skipped, mended or guessed, and how often."""
-        self._records = list(read_lines(saved.estimates))
-        self._events = list(read_lines(folder / EVENTS)) if (folder / EVENTS).exists() else []
-        self._path = saved.estimates
+
+    @cached_property
+    def report(self) -> str:
+        """The report, as one page of HTML."""
+        from spikewatch.report.page import render
+
+        return render(self._results)
 
     @cached_property
     def estimates(self) -> "DataFrame":
-        """A row for each round, indexed by its end. A key with k values is k numbered columns."""
-        with as_written(self._path):
-            frame = data_frame(map(flat, self._records), _ESTIMATES)
+        """A row for each round, indexed by its end. A key with k values is k numbered columns.
+
+        With daily or longer bars, `date` is the date of the round's last bar.
+        """
+        latest, types = self._results.latest, dict(_ESTIMATES)
+        types |= {key: "boolean" for key in ("book_breach", "book_over_limit") if key in latest}
+        frame = data_frame(map(flat, self._estimates), types)
         # An index of the same name would make `groupby("time")` and merges ambiguous.
         return frame.set_index("time", drop=False).rename_axis(None)
 
@@ -55,25 +64,44 @@ class Run:
     def venues(self) -> "DataFrame":
         """A row for each venue in each round: its rows `n`, its own spikes and their weights."""
         rows = (
-            {"time": record["time"], "venue": venue, **flat(part)}
-            for record in self._records
+            {key: record[key] for key in ("time", "date") if key in record}
+            | {"venue": venue, **flat(part)}
+            for record in self._estimates
             for venue, part in record["venues"].items()
         )
-        with as_written(self._path):
-            return data_frame(rows, _VENUES)
+        return data_frame(rows, _VENUES)
 
     @cached_property
     def events(self) -> "DataFrame":
-        """A row for each outlier, and for each change in a sell-off's level."""
-        with as_written(self._path.with_name(EVENTS)):
-            return data_frame(self._events, _EVENTS)
+        """A row for each outlier, and each change in a sell-off, a slide or the book's limit."""
+        return data_frame(self._events, _EVENTS)
+
+    @cached_property
+    def selloffs(self) -> "DataFrame":
+        """A row for each sell-off, with its figures at its deepest point."""
+        return self._drawdowns("selloff")
+
+    @cached_property
+    def slides(self) -> "DataFrame":
+        """A row for each slide, with its figures at its deepest point."""
+        return self._drawdowns("slide")
+
+    def _drawdowns(self, kind: str) -> "DataFrame":
+        types = dict.fromkeys(
+            ("opened", "ended", "peak"), "date" if self._results.dated else "time"
+        )
+        types |= {"level": "str", "fall": "float64", "breadth": "float64", "book_return": "float64"}
+        types |= {"worst": "object", "venues": "object"}
+        rows = map(asdict, self._results.drawdowns.get(kind, ()))
+        return data_frame(rows, types)[list(types)]
 
     def __repr__(self) -> str:
-        records = self._records
-        span = f", {records[0]['time']} to {records[-1]['time']}" if records else ""
-        lines = [f"Run {self.name}: rounds {len(records):,}{span}; events {len(self._events):,}"]
-        for venue, notes in self.notes.items():
-            lines += [f"  {venue}: {count:,} {phrase}" for phrase, count in notes.items()]
+        records = self._estimates
+        span = f", {when(records[0], zone='')} to {when(records[-1])}" if records else ""
+        events = count(len(self._events), "event")
+        lines = [f"Run {self.name}: {count(len(records), 'round')}{span}; {events}"]
+        for label, said in notes(self._results.folder.description).items():
+            lines += [f"  {label:<8} {line}" for line in said]
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:

@@ -1,12 +1,13 @@
 """Records as pandas DataFrames. Nothing else needs pandas, so it is imported on first use."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from consumers.wording.figures import Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-Record = Mapping[str, Any]
 
 _SINGULAR = {"spikes": "spike", "weights": "weight"}
 
@@ -26,32 +27,35 @@ def flat(record: Record) -> dict[str, Any]:
     return row
 
 
-def data_frame(records: Iterable[Record], types: Mapping[str, str]) -> "DataFrame":
-    """A row for each record. The columns of `types` are there even when no record has them.
-
-    A type is one of pandas', "time" for ISO 8601 text, or "duration" for milliseconds. Any other
-    column of nulls is NaN.
-    """
+def pandas() -> Any:
     try:
-        import pandas as pd
+        return import_module("pandas")
     except ImportError:
         raise ImportError(
             "Spikewatch's tables are pandas DataFrames, and pandas is not installed; "
             "run `pip install pandas`",
             name="pandas",
         ) from None
+
+
+def data_frame(records: Iterable[Record], types: Mapping[str, str]) -> "DataFrame":
+    """A row for each record. The columns of `types` are there even when no record has them.
+
+    A type is one of pandas', "duration" for milliseconds, or "time" or "date" for ISO 8601 text
+    or milliseconds. A date has no zone, like the index of daily prices. Any other column of nulls
+    is NaN.
+    """
+    pd = pandas()
     frame = pd.DataFrame(list(records))
-    frame = frame.reindex(columns=_in_order(list(frame.columns), list(types)))
+    first = ["time"] if "time" in types else []
+    frame = frame.reindex(columns=list(dict.fromkeys([*first, *frame.columns, *types])))
     for name, column in frame.items():
-        if types.get(name) == "time":
-            frame[name] = pd.to_datetime(column, utc=True, format="ISO8601").dt.as_unit("ns")
-        elif types.get(name) == "duration":
-            frame[name] = pd.to_timedelta(column.astype("float64"), unit="ms").dt.as_unit("ns")
-        elif name in types or column.isna().all():
-            frame[name] = column.astype(types.get(name, "float64"))
+        match types.get(name, "date" if name == "date" else None):
+            case "time" | "date" as kind:
+                form = {"unit": "ms"} if column.dtype.kind in "if" else {"format": "ISO8601"}
+                frame[name] = pd.to_datetime(column, utc=kind == "time", **form).dt.as_unit("ns")
+            case "duration":
+                frame[name] = pd.to_timedelta(column.astype("float64"), unit="ms").dt.as_unit("ns")
+            case kind if kind or column.isna().all():
+                frame[name] = column.astype(kind or "float64")
     return frame
-
-
-def _in_order(found: Sequence[str], typed: Sequence[str]) -> list[str]:
-    first = ["time"] if "time" in typed else []
-    return list(dict.fromkeys([*first, *found, *typed]))

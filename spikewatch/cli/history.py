@@ -16,10 +16,10 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+from consumers.wording.figures import count
 from producers.http import base_url
 from spikewatch.config import Config
 from spikewatch.history import History, send, write_openmetrics
-from spikewatch.report.markup import count
 from spikewatch.report.saved import Saved
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import option, switch

@@ -16,12 +16,12 @@ from pathlib import Path
 import orjson
 
 from consumers.run_folder import CONTEXT, DESCRIPTION, ESTIMATES, EVENTS
-from spikewatch.report.markup import length, moment
+from consumers.wording.figures import Record, length, when
 from spikewatch.report.page import render, render_without_run
-from spikewatch.report.reading import read_run
+from spikewatch.results.reading import read_results
 from stream.runtime.errors import SpikewatchError
 from stream.runtime.telemetry import Telemetry
-from stream.runtime.times import MINUTE, now
+from stream.runtime.times import MINUTE, now, parse_time
 
 TAIL_BYTES = 3_000_000
 """How much of each file is read: about a month of one venue's 15-minute rounds."""
@@ -46,7 +46,7 @@ class LivePage:
         self._stamps: list[tuple[int, int]] = []
         self._rested = 0.0
         self._unreadable: str | None = None
-        self._latest: int | None = None
+        self._latest: Record = {}
         self._round = 0
 
     def html(self) -> bytes:
@@ -63,14 +63,14 @@ class LivePage:
             if began < self._rested or (stamps == self._stamps and not self._unreadable):
                 return
             try:
-                run = read_run(self._folder, TAIL_BYTES)
+                run = read_results(self._folder, TAIL_BYTES)
                 self._html = render(run, live=True).encode()
             except (SpikewatchError, OSError) as error:
                 self._unreadable = str(error)
             else:
                 self._edition, self._unreadable = sha256(self._html).hexdigest(), None
-                self._latest = int(run.times[-1]) if len(run.times) else None
-                self._stamps, self._round = stamps, run.saved.round
+                self._latest = run.latest
+                self._stamps, self._round = stamps, run.spacing
             ended = time.monotonic()
             self._rested = ended + min(_REST * (ended - began), _LONGEST_REST_SECONDS)
 
@@ -91,11 +91,11 @@ class LivePage:
                 yield role.blind
             if role.levels.get(("leading", "")) == 0:
                 yield "This aggregator is standing by. The one that leads has the current page."
-        if self._follows_clock and self._latest is not None:
-            age = now() - self._latest
+        if self._follows_clock and self._latest:
+            age = now() - parse_time(self._latest["time"])
             if age > self._round + max(self._round // 2, _LEAST_DELAY):
                 yield (
-                    f"The data is stale: the latest round ended {length(age - age % MINUTE)} ago, "
-                    f"at {moment(self._latest)} UTC. "
+                    f"The data is stale: the latest round, of {when(self._latest)}, "
+                    f"ended {length(age - age % MINUTE)} ago. "
                     "The feeds have stopped, are closed, or are catching up."
                 )

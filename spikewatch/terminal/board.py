@@ -1,4 +1,4 @@
-"""The live table: the three answers, the spikes and the venues."""
+"""The live table: the answers, the spikes and the venues."""
 
 import time
 from collections.abc import Iterator
@@ -7,10 +7,9 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from spikewatch.report.answers import Situation, answers
-from spikewatch.selloffs import Selloff
-from spikewatch.terminal.answers import explanation
-from spikewatch.terminal.figures import Record, moment, number, signals, spike_name, spike_rows
+from consumers.wording.answers import Situation, answers
+from consumers.wording.figures import Record, count, number, spike_name, when
+from spikewatch.terminal.figures import explanation, signals, spike_rows
 from spikewatch.wiring.logs import printable
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
@@ -33,12 +32,12 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
             f"Fetching the history that a warm-up of {format_duration(model.warmup)} needs: "
             f"{time.monotonic() - began:.0f} s so far. Ctrl-C stops."
         )
-        early = _answers(telemetry, model) if telemetry.selloff else ()
+        early = _answers(telemetry, model) if telemetry.events else ()
         return Group(*early, Text(waiting), trouble)
     state = ("STRESS ALARM", "bold red") if record["alarm"] else ("no stress alarm", "green")
     if record["stress"] is None:
         state = ("settling", "bold yellow")
-    title = Text.assemble(state, f"  {moment(record)} UTC, {record['assets']} assets")
+    title = Text.assemble(state, f"  {when(record)}, {count(record['assets'], 'asset')}")
     spikes = _table("spike", "estimate", "95% interval", "")
     for row in spike_rows(record):
         spikes.add_row(*row)
@@ -59,17 +58,7 @@ def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
 
 
 def _answers(telemetry: Telemetry, model: Model) -> Iterator[Text]:
-    event = telemetry.selloff
-    now = Situation(
-        latest=telemetry.latest or {},
-        selloffs=[Selloff.from_events([event])] if event else [],
-        is_market=model.is_market,
-        threshold=model.alarm_above,
-        horizon=model.horizon_rounds * model.round,
-        forecasts=telemetry.counts["forecasts", ""],
-        breaches=telemetry.counts["breaches", ""],
-    )
-    for answer in answers(now):
+    for answer in answers(Situation.live(model, telemetry)).values():
         yield Text.assemble(f"{answer.question}  ", (answer.short, _STYLES[answer.tone]))
         yield from (Text(printable(line)) for line in explanation(answer))
 

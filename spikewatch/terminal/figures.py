@@ -1,35 +1,18 @@
-"""An estimate's numbers as people read them."""
+"""An estimate and the answers as lines of text."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterator
 
-Record: TypeAlias = Mapping[str, Any]
+from consumers.wording.answers import Answer
+from consumers.wording.figures import Record, amount, number, percent, spike_name, when
 
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-
-
-def number(value: float | None) -> str:
-    """Three significant digits, or all the digits before the point."""
-    if value is None:
-        return "-"
-    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e9 else f"{value:#.3g}" if value else "0"
+_ON_THE_PAGE_ONLY = ("Stress", "Sell-offs", "Slides", "Most central", "Mean asset")
 
 
-def size(count: float) -> str:
-    for unit in ("B", "kB", "MB", "GB"):
-        if count < 999.5:
-            return f"{number(count)} {unit}"
-        count /= 1000
-    return f"{number(count)} TB"
-
-
-def moment(record: Record) -> str:
-    """`2021-04-18 03:45`, with the seconds only if there are any."""
-    return str(record["time"]).replace("T", " ").removesuffix("Z").removesuffix(":00")
-
-
-def spike_name(rank: int) -> str:
-    return "λ" + str(rank).translate(_SUBSCRIPTS)
+def explanation(answer: Answer) -> Iterator[str]:
+    yield f"  {answer.reason}"
+    facts = [f"{name}: {x}." for name, x in answer.facts.items() if name not in _ON_THE_PAGE_ONLY]
+    if facts:
+        yield f"  {' '.join(facts)}"
 
 
 def spike_rows(record: Record) -> list[tuple[str, str, str, str]]:
@@ -55,4 +38,11 @@ def signals(record: Record) -> str:
 
 def headline(record: Record) -> str:
     spikes = ", ".join(f"{name} {value}" for name, value, _, _ in spike_rows(record))
-    return f"{moment(record)}  {spikes}; {signals(record)}"
+    line = f"{when(record, zone='')}  {spikes}; {signals(record)}"
+    if record.get("book_value_at_risk") is not None:
+        line += f"; book's value at risk {amount(record['book_value_at_risk'])}"
+        line += " (OVER THE LIMIT)" * bool(record.get("book_over_limit"))
+        line += (
+            f", with {percent(share)} unpriced" if (share := record["book_unpriced_share"]) else ""
+        )
+    return line

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from functools import partial
 
 from consumers.aggregator.service import AggregatorService
-from spikewatch.terminal.figures import Record, headline, moment, number
-from spikewatch.terminal.selloffs import selloff_state
+from consumers.wording.answers import Situation
+from consumers.wording.figures import Record, bar_time, number, when
+from spikewatch.terminal.figures import headline
 from spikewatch.wiring.logs import printable
 from stream.runtime.settings import Model
 from stream.runtime.times import parse_time
@@ -33,15 +34,16 @@ def show_progress(
         with Live(get_renderable=draw, refresh_per_second=2, transient=True):
             yield
     else:
-        aggregator.on_estimate = partial(_print_round, aggregator)
+        aggregator.on_estimate = partial(_print_round, aggregator, model)
         yield
 
 
-def _print_round(aggregator: AggregatorService, record: Record) -> None:
-    line, event = headline(record), aggregator.telemetry.selloff
-    if event and event["level"] != "over" and event["time"] <= record["time"]:
-        state, details = selloff_state(event)
-        line += f"; {state}. {details[0]}"
+def _print_round(aggregator: AggregatorService, model: Model, record: Record) -> None:
+    line, time = headline(record), bar_time(record, parse_time(record["time"]))
+    for one in Situation.live(model, aggregator.telemetry).falling:
+        if one.opened <= time:  # while it catches up, events run ahead of the rounds
+            line += f"; {one.name.upper()} ({one.level}), opened {one.at(one.opened)}: "
+            line += f"down {one.depth}, {one.spread}"
     print(printable(line), flush=True)
 
 
@@ -61,7 +63,7 @@ def _bar(aggregator: AggregatorService, start: int, end: int) -> Iterator[None]:
         aggregator.on_estimate = lambda record: bar.update(
             task,
             completed=parse_time(record["time"]) - start,
-            description=moment(record),
+            description=when(record, zone=""),
             stress=f"stress {number(record['stress'])}",
         )
         yield

@@ -8,7 +8,7 @@ const faded = (name, share) => {
   return full + Math.round(share * 255).toString(16).padStart(2, "0");
 };
 const iso = (time) => new Date(time * 1000).toISOString().replace("T", " ");
-const moment = (time) => iso(time).slice(0, data.round % MINUTE ? 19 : 16);
+const moment = (time) => iso(time).slice(0, data.dated ? 10 : data.round % MINUTE ? 19 : 16);
 
 function number(value, digits = 3) {
   const options =
@@ -19,14 +19,14 @@ function number(value, digits = 3) {
 }
 
 function duration(seconds) {
-  const units = [["d", DAY], ["h", HOUR], ["min", MINUTE], ["s", 1]];
+  const units = [["months", MONTH], ["d", DAY], ["h", HOUR], ["min", MINUTE], ["s", 1]];
   const [unit, size] = units.find(([, size]) => seconds % size === 0);
   return `${seconds / size} ${unit}`;
 }
 
 function timeLabels(plot, ticks, axis, space, gap) {
   return ticks.map((time) => {
-    if (time % DAY) return iso(time).slice(11, gap < MINUTE ? 19 : 16);
+    if (time % DAY) return data.dated ? null : iso(time).slice(11, gap < MINUTE ? 19 : 16);
     if (gap >= 365 * DAY) return iso(time).slice(0, 4);
     const parts = gap < 28 * DAY ? { day: "numeric" } : { year: "numeric" };
     return new Date(time * 1000).toLocaleString("en", { month: "short", timeZone: "UTC", ...parts });
@@ -195,7 +195,8 @@ class Chart {
 
   background(plot) {
     shade(plot, data.gaps, faded("muted", 0.18), 0);
-    shade(plot, data.selloffs, faded("bad", 0.16), 2);
+    shade(plot, data.drawdowns.slide ?? [], faded("c1", 0.16), 2);
+    shade(plot, data.drawdowns.selloff ?? [], faded("bad", 0.2), 2);
     if (this.chart.name === "stress") shade(plot, data.episodes, colour("c1"), 2, 5 * uPlot.pxRatio);
   }
 
@@ -234,10 +235,11 @@ class Chart {
   read(index) {
     if (!this.rows.length) return;
     const last = Math.max(0, times.findLastIndex((time) => time <= view[1]));
-    const end = index == null ? times[last] : Math.ceil(grid.xs[index] / step) * step;
+    const [first, after] = index == null ? [last, last + 1] : grid.edges.slice(index);
+    const end = after > first ? times[after - 1] : grid.xs[index];
     const thinned = index != null && step > data.round;
     this.clock.textContent = (thinned ? `${duration(step)} to ` : "") + moment(end);
-    const { digits } = this.chart;
+    const digits = this.chart.name === "market" ? 4 : 3;
     this.chart.lines.forEach((line, row) => {
       const at = (part) => {
         if (line[part] == null) return null;

@@ -21,9 +21,12 @@ function replaceSections(fresh) {
     markup.set(part, part.outerHTML);
     return old.find((shown) => markup.get(shown) === part.outerHTML) ?? part;
   });
-  const scrolled = [...main.querySelectorAll(".scrolls")].map((box) => [box.firstChild.id, box.scrollLeft, box.scrollTop]);
+  const scrolled = [...main.querySelectorAll(".scrolls")].map((box) => [box.firstElementChild.id, box.scrollLeft, box.scrollTop]);
+  const sorter = document.activeElement.matches("[data-sort]") && document.activeElement.textContent;
   old.filter((part) => !parts.includes(part)).forEach((part) => part.remove());
   parts.forEach((part, place) => part === main.children[place] || main.insertBefore(part, main.children[place] ?? null));
+  sortAssets();
+  [...main.querySelectorAll("[data-sort]")].find((one) => one.textContent === sorter)?.focus({ preventScroll: true });
   for (const [id, left, top] of scrolled) document.getElementById(id)?.parentNode.scrollTo(left, top);
 }
 

@@ -25,6 +25,7 @@ async function unpack(data) {
 const MINUTE = 60;
 const HOUR = 3600;
 const DAY = 86400;
+const MONTH = (365.25 * DAY) / 12;
 const STEPS = [MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE]
   .concat([1, 2, 3, 6, 12].map((hours) => hours * HOUR))
   .concat([1, 2, 4, 7, 14, 28].map((days) => days * DAY));

@@ -66,7 +66,7 @@ def test_a_calm_run_has_no_events_but_has_their_columns(closes):
 
 
 def test_a_released_folder_opens():
-    folder = Path(__file__).parents[2] / "release/fixtures/venues-whole"
+    folder = Path(__file__).parents[2] / "release/fixtures/0.1.0/venues-whole"
     run = spikewatch.read_run(str(folder))
     assert run.estimates["noise"].tolist() == [one["noise"] for one in cli.estimates(folder)]
     assert run.events.empty
@@ -107,7 +107,7 @@ def test_progress_is_drawn_and_wiped(closes, capsys):
 def test_what_was_skipped_is_said(closes):
     run = spikewatch.replay(pd.concat([closes, closes[:1]]), **QUICK)
     assert run.notes["market"]["repeated rows left out"] == 6
-    assert "market: 6 repeated rows left out" in repr(run)
+    assert "Skipped  6 repeated rows left out" in repr(run)
 
 
 def test_a_settings_file_counts_and_keywords_beat_it(closes, tmp_path):

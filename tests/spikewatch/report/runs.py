@@ -2,10 +2,11 @@
 
 import json
 
-from stream.runtime.times import MINUTE, format_time, parse_time
+from stream.runtime.times import DAY, MINUTE, format_time, parse_time
 
 FIRST = parse_time("2024-03-01T00:15")
 ROUND = 15 * MINUTE
+SETTINGS = {"round": "15m", "method": "robust", "threshold": "60", "slide": "0.08"}
 
 
 def end(number):
@@ -32,6 +33,7 @@ def record(number, **changes):
         "alarm": False,
         "assets": 30,
         "venues": {"a": venue(1.0)},
+        "version": 1,
     } | changes
 
 
@@ -51,6 +53,29 @@ def modern(number, **changes):
     return record(number, **figures | changes)
 
 
+def booked(number, **changes):
+    """A round with a book."""
+    figures = {
+        "book_value_at_risk": 1234.5,
+        "book_expected_shortfall": 1800.0,
+        "book_return": -20.0,
+        "book_horizon_return": -50.0,
+        "book_breach": None,
+        "book_contributions": {"BTC": 0.9, "XRP": 0.3, "ETH": -0.2},
+        "book_factor_share": 0.7,
+        "book_gross": 80_000.0,
+        "book_unpriced_share": 0.0,
+        "book_unpriced": {},
+        "book_since": None,
+    }
+    return modern(number, **figures | changes)
+
+
+def on(date):
+    """The keys that put a record at the close of a daily bar."""
+    return {"time": format_time(parse_time(date) + DAY), "date": date}
+
+
 def append(path, *lines):
     with path.open("a") as file:
         file.writelines(json.dumps(line) + "\n" for line in lines)
@@ -60,13 +85,13 @@ def alarm(number, stress, **changes):
     return record(number, stress=stress, alarm=True, **changes)
 
 
-def event(number, level, fall, **changes):
-    """A sell-off event at the end of a round."""
+def event(number, level, fall, opened=None, **changes):
+    """A sell-off event at the end of a round. Its episode `opened` then, or in an earlier one."""
     return {
         "version": 1,
         "type": "selloff",
         "time": format_time(end(number)),
-        "episode": 1,
+        "episode": end(number if opened is None else opened) // 1000,
         "level": level,
         "fall": fall,
         "since": format_time(end(number - 1)),
@@ -83,6 +108,6 @@ def save_run(folder, records, context=(), events=None, **description):
         (folder / "events.jsonl").write_text("".join(json.dumps(one) + "\n" for one in events))
     for name, lines in (("estimates.jsonl", records), ("context.jsonl", context)):
         (folder / name).write_text("".join(json.dumps(line) + "\n" for line in lines))
-    usual = {"run": "test", "settings": {"round": "15m", "threshold": "60"}, "stopped": True}
+    usual = {"run": "test", "settings": SETTINGS, "stopped": True}
     (folder / "run.json").write_text(json.dumps(usual | description))
     return folder

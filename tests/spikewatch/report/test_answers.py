@@ -7,23 +7,22 @@ import pytest
 from rich.console import Console
 from scipy.special import bdtr
 
+from consumers.wording.answers import answers, binomial_cdf
 from spikewatch.report import write_report
-from spikewatch.report.answers import answers, binomial_cdf
-from spikewatch.report.findings import situation
-from spikewatch.report.reading import read_run
+from spikewatch.results.findings import situation
+from spikewatch.results.reading import read_results
 from spikewatch.terminal.board import board
 from spikewatch.terminal.summary import print_summary
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
-from tests.spikewatch.report.runs import append, event, modern, record, save_run
+from tests.spikewatch.report.runs import SETTINGS, append, event, modern, record, save_run
 
-SETTINGS = {"round": "15m", "method": "robust", "threshold": "60"}
-RELEASED = Path(__file__).parents[2] / "release" / "fixtures" / "venues-whole"
+RELEASED = Path(__file__).parents[2] / "release" / "fixtures" / "0.1.0" / "venues-whole"
 
 
 def said(folder, records, **settings):
     save_run(folder, records, events=[], settings=SETTINGS | settings)
-    return answers(situation(read_run(folder)))
+    return list(answers(situation(read_results(folder))).values())
 
 
 @pytest.mark.parametrize(
@@ -51,13 +50,13 @@ def test_nothing_is_answered_before_the_first_round(tmp_path):
 
 def test_fragility_comes_with_its_base_rate_and_claims_no_forecast(tmp_path):
     records = [modern(n, fragility_shift=x) for n, x in enumerate([None, 0, 0, 0, 2])]
-    assert "no forecast of a fall: 25.0% of these rounds" in said(tmp_path, records)[1].limit
+    assert "no forecast of a fall: 25.0% of these rounds" in said(tmp_path, records)[1].caveat
 
 
 def test_an_open_selloff_says_how_far_the_market_has_gone_since(tmp_path):
     records = [modern(n, market_return=x) for n, x in enumerate([0.3, -0.1, -0.4])]
-    run = read_run(save_run(tmp_path, records, events=[event(1, "critical", 0.08)]))
-    assert answers(situation(run))[0].facts["Mean asset"] == "-39.3% since then"
+    run = read_results(save_run(tmp_path, records, events=[event(1, "critical", 0.08)]))
+    assert answers(situation(run))["breaking"].facts["Mean asset"] == "-39.3% since the peak"
 
 
 def test_the_horizon_is_in_whole_rounds(tmp_path):
@@ -78,9 +77,9 @@ def test_the_horizon_is_in_whole_rounds(tmp_path):
 def test_breaches_are_judged_against_one_in_a_hundred(tmp_path, forecasts, breaches, tone, judged):
     records = [modern(n, breach=n < breaches) for n in range(forecasts)] + [modern(forecasts)]
     loss = said(tmp_path, records)[2]
-    assert loss.facts["Breaches"] == f"{breaches} of {forecasts:,} forecasts"
+    assert loss.facts["Breaches"].startswith(f"{breaches} of {forecasts:,} forecasts")
     assert loss.tone == tone
-    assert judged in loss.limit
+    assert judged in loss.caveat
 
 
 def test_a_released_folder_opens_and_says_what_it_lacks(tmp_path):

@@ -130,7 +130,7 @@ def test_only_the_end_of_a_long_run_is_read_and_only_when_it_changes(
     tmp_path, monkeypatch, restless
 ):
     monkeypatch.setattr(live, "TAIL_BYTES", 50 * len(json.dumps(modern(0)) + "\n"))
-    events = [event(1, "critical", 0.2), event(9, "over", 0.2)]
+    events = [event(1, "critical", 0.2), event(9, "over", 0.2, opened=1)]
     totals = {"forecasts": 400, "breaches": 5}
     save_run(tmp_path, map(modern, range(500)), events=events, totals=totals)
     with (tmp_path / "estimates.jsonl").open("r+") as file:

@@ -3,9 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
+from consumers.wording.figures import moment
 from spikewatch.report import write_report
-from spikewatch.report.markup import moment
-from stream.runtime.times import parse_time
+from stream.runtime.times import format_time, parse_time
 from tests.spikewatch.report.runs import alarm, end, event, modern, record, save_run, venue
 from tests.support.browser import chromium, opened
 from tests.support.cli import estimates, spikewatch
@@ -180,11 +180,14 @@ def test_three_answers_come_first_and_their_charts_below(browser, tmp_path, widt
 
 
 def test_a_selloff_leads_the_page_and_zooms_the_charts(browser, tmp_path):
-    events = [event(100, "warning", 0.05, of=3), event(110, "over", 0.07, of=3)]
+    events = [
+        event(100, "warning", 0.05, of=3),
+        event(110, "over", 0.07, 100, of=3, since=format_time(end(99))),
+    ]
     folder = save_run(tmp_path, map(record, range(300)), events=events)
     with opened(browser, write_report(folder)) as page:
-        expect(page.locator(".card").first).to_contain_text("The last, of 7.0%, was over")
-        for text in ("warning", "7.0%", "90%", "1 of 3 venues", "XRP −14.0%"):
+        expect(page.locator(".card").first).to_contain_text("The last sell-off, of 7.0%, was over")
+        for text in ("sell-off", "7.0%", "90%", "1 of 3 venues", "XRP −14.0%"):
             expect(page.locator("#selloffs")).to_contain_text(text)
         page.locator("#selloffs button").click()
         assert view(page) == [end(99 - 32) / 1000, end(110 + 32) / 1000]

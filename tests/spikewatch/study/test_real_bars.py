@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from spikewatch.episodes import episodes
-from stream.runtime.times import DAY, MINUTE, parse_time
+from spikewatch.results.findings import find_episodes
+from spikewatch.results.reading import read_results
+from stream.runtime.times import DAY, parse_time
 from tests.support.cli import estimates, spikewatch
 
 
@@ -23,8 +24,8 @@ def test_robust_stays_far_closer_to_the_pooled_node_than_uniform_weights(data, t
 def test_the_alarm_fires_in_the_crash_and_seldom_else(folder, day, data, tmp_path):
     spikewatch("replay", data / folder, "--no-report", "--out", tmp_path)
     records = estimates(tmp_path)
-    found = episodes(records, 15 * MINUTE)
-    crash = max((episode.peak for episode in found), key=lambda record: record["stress"])
+    found = find_episodes(read_results(tmp_path))
+    crash = max((one for one in records if one["alarm"]), key=lambda one: one["stress"])
     assert crash["time"].startswith(day)
     assert crash["spikes"][0] >= crash["instant"][0] / 2
     weeks = (parse_time(records[-1]["time"]) - parse_time(records[0]["time"])) / (7 * DAY)

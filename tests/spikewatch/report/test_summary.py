@@ -3,25 +3,24 @@
 import pytest
 from rich.console import Console
 
+from consumers.wording.answers import answers
 from spikewatch.report import write_report
-from spikewatch.report.answers import answers
-from spikewatch.report.findings import situation
-from spikewatch.report.reading import read_run
+from spikewatch.results.findings import situation
+from spikewatch.results.reading import read_results
 from spikewatch.terminal.board import board
 from spikewatch.terminal.summary import print_summary
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from tests.spikewatch.report.runs import event, record, save_run
 
-SETTINGS = {"round": "15m", "method": "robust"}
-WHOLE = [event(1, "warning", 0.04), event(2, "critical", 0.08), event(9, "over", 0.11)]
+WHOLE = [event(1, "warning", 0.04), event(2, "critical", 0.08, 1), event(9, "over", 0.11, 1)]
 
 
 @pytest.fixture
 def summary(tmp_path, capsys):
     def lines(events, rounds=2):
         """Those below the three answers."""
-        save_run(tmp_path, map(record, range(rounds)), events=events, settings=SETTINGS)
+        save_run(tmp_path, map(record, range(rounds)), events=events)
         print_summary(tmp_path, cut_short=False)
         shown = capsys.readouterr().out
         return (shown.partition("\n\n")[2] if rounds else shown).splitlines()
@@ -30,7 +29,7 @@ def summary(tmp_path, capsys):
 
 
 def test_the_summary_lists_each_episode_at_its_deepest(summary):
-    lone = event(40, "warning", 0.05, episode=2, of=3, worst={})
+    lone = event(40, "warning", 0.05, of=3, worst={})
     assert summary([*WHOLE, {"type": "other"}, lone])[:5] == [
         "Sell-offs: 2, 1 critical",
         "  2024-03-01 00:30   critical  down 11.0%, 90% of assets fell",
@@ -42,10 +41,8 @@ def test_the_summary_lists_each_episode_at_its_deepest(summary):
 
 
 def test_of_many_the_summary_lists_the_deepest_and_the_open_one(summary):
-    events = [
-        event(n, level, n / 100, episode=n) for n in range(5, 13) for level in ("warning", "over")
-    ]
-    lines = summary([*events, event(20, "warning", 0.04, episode=13)])
+    events = [event(n, level, n / 100) for n in range(5, 13) for level in ("warning", "over")]
+    lines = summary([*events, event(20, "warning", 0.04)])
     assert lines[0] == "Sell-offs: 9, none critical. The 5 deepest, and the open one"
     falls = [line.split()[4].rstrip(",") for line in lines if " down " in line]
     assert falls == ["8.0%", "9.0%", "10.0%", "11.0%", "12.0%", "4.0%"]
@@ -54,8 +51,8 @@ def test_of_many_the_summary_lists_the_deepest_and_the_open_one(summary):
 @pytest.mark.parametrize(
     ("events", "line", "answer"),
     [
-        (None, "Sell-offs were not recorded for this run.", "Not recorded"),
-        ([], "No sell-offs.", "No"),
+        (None, "Rounds   2 of 15m, 2024-03-01 00:15 to 2024-03-01 00:30 UTC", "Not recorded"),
+        ([], "No sell-offs or slides.", "No"),
         (WHOLE[:1], "Sell-offs: 1, none critical", "Yes: a sell-off"),
         (WHOLE[:2], "Sell-offs: 1, 1 critical", "Yes: a critical sell-off"),
         (WHOLE, "Sell-offs: 1, 1 critical", "No"),
@@ -63,7 +60,7 @@ def test_of_many_the_summary_lists_the_deepest_and_the_open_one(summary):
 )
 def test_none_is_told_from_not_recorded_and_open_from_over(summary, tmp_path, events, line, answer):
     assert summary(events)[0] == line
-    assert answers(situation(read_run(tmp_path)))[0].short == answer
+    assert answers(situation(read_results(tmp_path)))["breaking"].short == answer
 
 
 def test_a_selloff_before_the_first_estimate_is_shown(summary, tmp_path):
@@ -87,8 +84,8 @@ def test_a_selloff_before_the_first_estimate_is_shown(summary, tmp_path):
 )
 def test_the_board_leads_with_the_latest_event(capsys, latest, first, says):
     telemetry = Telemetry("aggregator")
-    telemetry.latest, telemetry.selloff = record(0), latest
-    Console(width=120, force_terminal=False).print(board(telemetry, Model(), 0.0))
+    telemetry.latest, telemetry.events = record(0), {"selloff": latest} if latest else {}
+    Console(width=200, force_terminal=False).print(board(telemetry, Model(), 0.0))
     shown = capsys.readouterr().out
     assert shown.splitlines()[0].strip() == f"Is it breaking now?  {first}"
     assert says in shown
