@@ -1,18 +1,22 @@
 """Stress and shift: each round's estimate against the recent past, by event time."""
 
+import logging
 from array import array
 from bisect import bisect_left, insort
+from functools import cache
 from math import sqrt
 
 from stream.runtime.settings import Model
-from stream.runtime.times import HOUR
+from stream.runtime.times import DAY, HOUR, format_duration
 from stream.signals.declaration import Chart, ClosedRound, Key, Line, Signal, Total
+
+log = logging.getLogger(__name__)
 
 _MOST_SAMPLES = 720
 """A window of more rounds than this keeps evenly spaced ones, so that a checkpoint stays small."""
 
 _LEAST_STRESS_ROUNDS = 5
-_LEAST_SHIFT_ROUNDS = 10
+_LEAST_SHIFT_ROUNDS, _LONG_ROUNDS = 10, 20
 _STRESS_KNOWN_AFTER = 3 * HOUR
 
 
@@ -75,6 +79,16 @@ class _Window:
         return sqrt(max(self._squares - self._sum * self.mean(), 0.0) / (len(self) - 1))
 
 
+@cache  # it warns once
+def _long_window(length: int, step: int) -> int:
+    """Intraday runs keep the floor that they have always had, so that stored ones still resume."""
+    if step >= DAY or length >= _LONG_ROUNDS * step:
+        return length
+    text = "--shift-long %s is widened to %d rounds, the fewest for rounds shorter than a day"
+    log.warning(text, format_duration(length), _LONG_ROUNDS)
+    return _LONG_ROUNDS * step
+
+
 class Stress:
     _spikes: _Window
     _short: _Window
@@ -84,7 +98,7 @@ class Stress:
         self._threshold, windows = model.alarm_above, model.windows
         self._spikes = _Window(windows.stress_window, model, _LEAST_STRESS_ROUNDS)
         self._short = _Window(windows.shift_short, model, 1)
-        self._long = _Window(windows.shift_long, model, 2 * _LEAST_SHIFT_ROUNDS)
+        self._long = _Window(_long_window(windows.shift_long, model.step), model, _LONG_ROUNDS)
         self._stress_needs = self._spikes.needed(_STRESS_KNOWN_AFTER, _LEAST_STRESS_ROUNDS)
         self._shift_needs = self._long.needed(4 * windows.shift_short, _LEAST_SHIFT_ROUNDS)
 

@@ -6,7 +6,7 @@ import pytest
 import spikewatch
 from stream.runtime.settings import Model, upgraded_settings
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
-from stream.signals.stress import Stress
+from stream.signals.stress import Stress, log
 from stream.state import save
 from tests.support.signals import stress_of
 
@@ -113,6 +113,16 @@ def test_a_window_that_was_given_means_what_it_says(method, length, bar, rounds)
 def test_the_settings_are_shown_as_they_are_in_force(settings, shown):
     names = "threshold", "stress_window", "shift_short", "shift_long"
     assert list(Model(**settings).describe(names).values()) == shown.split()
+
+
+def test_an_intraday_long_window_of_under_20_rounds_is_widened_with_a_warning(monkeypatch):
+    warned = []
+    monkeypatch.setattr(log, "warning", lambda text, *values: warned.append(text % values))
+    signals = stress(HOUR, shift_short=HOUR, shift_long=3 * HOUR)
+    for i in range(30):
+        stress_of(signals, i * HOUR, estimate(8.0))
+    assert len(save(signals)["long"]["values"]) == 20
+    assert "--shift-long 3h is widened to 20 rounds" in warned[0]
 
 
 def test_only_an_earlier_releases_default_windows_are_read_as_stretched():
