@@ -26,11 +26,10 @@ from consumers.metrics import (
     estimate_samples,
     setting_samples,
 )
-from consumers.run_folder import DESCRIPTION, EVENTS, read_lines
+from consumers.run_folder import DESCRIPTION, ESTIMATES, EVENTS
 from producers.http import UnavailableError, network_errors
-from spikewatch.report.saved import Saved, as_written
+from spikewatch.results.folder import Folder, as_written
 from stream.arrays import Floats, Ints
-from stream.runtime.changes import Change
 from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.times import (
     DAY,
@@ -75,35 +74,36 @@ class Series:
 class History:
     """Reads a run, and gives its series with the label `run`."""
 
-    def __init__(self, saved: Saved, run: str) -> None:
+    def __init__(self, folder: Folder, run: str) -> None:
         self.run, self.rounds, self.start, self.end = run, 0, 0, 0
         self.too_early = 0
         """Rounds that ended before 1970. They are left out, but count in the totals."""
-        self._round, self._now = saved.round, now()
+        self._round, self._now = folder.round, now()
         self._columns: dict[Key, bytearray] = defaultdict(bytearray)
-        with as_written(saved.estimates):
-            self._add_estimates(saved)
+        path = folder.path / ESTIMATES
+        with as_written(path):
+            self._add_estimates(folder)
         if self.too_early and not self.rounds:
-            raise DataError(f"{saved.estimates} ends before 1970, where Prometheus's time begins")
+            raise DataError(f"{path} ends before 1970, where Prometheus's time begins")
         if not self.rounds:
-            raise DataError(f"{saved.estimates} has no rounds yet; wait for the warm-up to end")
-        if saved.is_market and (events := saved.estimates.with_name(EVENTS)).exists():
+            raise DataError(f"{path} has no rounds yet; wait for the warm-up to end")
+        if folder.is_market and (events := folder.path / EVENTS).exists():
             with as_written(events):
                 for kind in EPISODES:
-                    self._add_episodes(kind, events)
+                    self._add_episodes(kind, folder)
 
-    def _add_estimates(self, saved: Saved) -> None:
+    def _add_estimates(self, folder: Folder) -> None:
         threshold, horizon = (
-            _setting(saved, "threshold", float),
-            _setting(saved, "horizon", parse_duration),
+            _setting(folder, "threshold", float),
+            _setting(folder, "horizon", parse_duration),
         )
         totals: Counter[str] = Counter()
-        for record in read_lines(saved.estimates):
+        for record in folder.estimates():
             totals["rounds"] += 1
             count(totals, record)
             time = parse_time(record["time"])
             # A run of levels, or one from before there were forecasts, has no horizon.
-            ahead = math.ceil(horizon(time) / saved.round) * saved.round * ("breach" in record)
+            ahead = math.ceil(horizon(time) / folder.round) * folder.round * ("breach" in record)
             if time <= 0 and not self.rounds:
                 self.too_early += 1
                 continue
@@ -111,16 +111,16 @@ class History:
                 raise ValueError("its rounds are out of order")
             self.start, self.end, self.rounds = self.start or time, time, self.rounds + 1
             self._add(time, estimate_samples(record))
-            self._add(time, setting_samples(saved.round, threshold(time), ahead))
+            self._add(time, setting_samples(folder.round, threshold(time), ahead))
             self._add(time, (Sample(f"{name}_total", {}, n) for name, n in totals.items()))
 
     def _add(self, time: float, samples: Iterable[Sample]) -> None:
         for name, labels, value in samples:
             self._columns[name, tuple(labels.items())] += struct.pack("dd", time, value)
 
-    def _add_episodes(self, kind: str, path: Path) -> None:
+    def _add_episodes(self, kind: str, folder: Folder) -> None:
         """Each round shows the latest event by its end."""
-        waiting = deque(event for event in read_lines(path) if event["type"] == kind)
+        waiting = deque(event for event in folder.events() if event["type"] == kind)
         latest, episodes = None, set()
         for time, _ in struct.iter_unpack("dd", self._columns["rounds_total", ()]):
             while waiting and parse_time(waiting[0]["time"]) <= time:
@@ -146,14 +146,14 @@ class History:
         return Series(key[0], labels, times[past], values.repeat(len(repeats))[past])
 
 
-def _setting(saved: Saved, name: str, parse: Callable[[str], float]) -> Callable[[int], float]:
+def _setting(folder: Folder, name: str, parse: Callable[[str], float]) -> Callable[[int], float]:
     """The value that a setting had in the round of a given time."""
-    with as_written(saved.estimates.with_name(DESCRIPTION)):
-        changes = [Change(**change) for change in saved.description.get("changes", ())]
+    with as_written(folder.path / DESCRIPTION):
+        changes = folder.description.changes
         past = [
             (parse_time(c.round), parse(c.old)) for c in changes if c.setting == name and c.round
         ]
-    times, values = [time for time, _ in past], [*(old for _, old in past), getattr(saved, name)]
+    times, values = [time for time, _ in past], [*(old for _, old in past), getattr(folder, name)]
     return lambda time: values[bisect_right(times, time)]
 
 

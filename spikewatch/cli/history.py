@@ -20,7 +20,7 @@ from consumers.wording.figures import count
 from producers.http import base_url
 from spikewatch.config import Config
 from spikewatch.history import History, send, write_openmetrics
-from spikewatch.report.saved import Saved
+from spikewatch.results.folder import Folder
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import option, switch
 from stream.runtime.settings import parse_run
@@ -49,12 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
-    to, saved = config[Destination], Saved.open(arguments.folder)
+    to, folder = config[Destination], Folder(arguments.folder)
     try:
-        name = to.run or parse_run(saved.name)
+        name = to.run or parse_run(folder.name)
     except ValueError:
-        raise SettingsError(f"{saved.name!r} cannot name a run; choose one with --run") from None
-    history = History(saved, name)
+        raise SettingsError(f"{folder.name!r} cannot name a run; choose one with --run") from None
+    history = History(folder, name)
     if history.too_early:
         print(f"Left out {count(history.too_early, 'round')} from before 1970.")
     span = " to ".join(map(format_time, (history.start, history.end)))

@@ -7,7 +7,7 @@ import pytest
 
 from deploy.kafka.local import free_ports
 from spikewatch.history import History
-from spikewatch.report.saved import Saved
+from spikewatch.results.folder import Folder
 from stream.runtime.times import DAY, MINUTE, format_time, now, parse_time
 from tests.spikewatch.report.runs import record, save_run, venue
 from tests.support.cli import estimates, refusal, spikewatch
@@ -123,7 +123,7 @@ def test_the_build_up_and_the_forecast_have_samples_once_they_are_known(server, 
 def test_levels_leave_out_what_only_a_market_has(tmp_path):
     records = [record(0, turbulence=1.1, correlation_surprise=None)]
     run = save_run(tmp_path, records, events=[], settings={"values": "levels"})
-    names = {series.name for series in History(Saved.open(run), "r")}
+    names = {series.name for series in History(Folder(run), "r")}
     assert {"spike", "turbulence"} <= names
     assert not [name for name in names if name.startswith(("selloff", "breach", "horizon", "corr"))]
 
@@ -146,7 +146,7 @@ def test_each_round_has_the_settings_that_held_in_it(tmp_path):
             "new": "1h",
         },
     ]
-    history = History(Saved.open(save_run(tmp_path, records, changes=changes)), "r")
+    history = History(Folder(save_run(tmp_path, records, changes=changes)), "r")
     by_round = {series.name: series.values[::3].tolist() for series in history}
     assert by_round["stress_threshold"] == [90, 60, 60]
     assert by_round["horizon_seconds"] == [1800, 1800, 3600]
@@ -225,6 +225,6 @@ def test_a_long_run_is_sent_only_on_request(server, tmp_path):
 
 def test_no_sample_is_from_the_future(tmp_path):
     latest = record(0) | {"time": format_time(now() - 7 * MINUTE)}
-    saved = Saved.open(save_run(tmp_path, [latest], settings={"round": "1d"}))
-    assert saved.round == DAY
-    assert np.diff(History(saved, "r").first_spike().times).tolist() == [5 * MINUTE]
+    folder = Folder(save_run(tmp_path, [latest], settings={"round": "1d"}))
+    assert folder.round == DAY
+    assert np.diff(History(folder, "r").first_spike().times).tolist() == [5 * MINUTE]
