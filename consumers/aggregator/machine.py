@@ -213,7 +213,8 @@ class Aggregator:
         if (settings := self._model.at(closed.end)) is not self._settings:
             self._change_settings(settings)
         readings = dict(sorted(closed.readings.items()))
-        fused = ClosedRound(closed.end, estimate, closed.estimates, readings, disjoint)
+        retired = [name for name, v in self.rounds.venues.items() if v.status.latest == RETIRED]
+        fused = ClosedRound(closed.end, estimate, closed.estimates, readings, disjoint, retired)
         signals, when = self._signals.update(fused), {"time": format_time(closed.end)}
         for event in fused.events:
             self._note([{"version": VERSION, "type": event["type"], **when, **event}])

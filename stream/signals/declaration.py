@@ -7,7 +7,7 @@ the wire, the estimates' keys, the metrics, the page's charts and the scorecard 
 """
 
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
@@ -44,6 +44,7 @@ class ClosedRound:
     readings: Mapping[str, Readings]
     disjoint: bool = False
     """Whether the venues hold disjoint rows of one source, and not views of the same market."""
+    retired: Collection[str] = ()
     events: list[dict[str, Any]] = field(default_factory=list)
     """A fusion may add events here. They are published with the round's time."""
 

@@ -6,11 +6,6 @@ from stream.runtime.settings import Model
 from stream.signals.declaration import ClosedRound, Fusion, declared
 from stream.state import Parts
 
-SIGNAL_KEYS = (
-    *("fragility", "fragility_shift", "turbulence", "correlation_surprise", "market_return"),
-    *("value_at_risk", "expected_shortfall", "horizon_return", "breach"),
-)
-
 
 class FusedSignals(Parts[Fusion]):
     """Runs every signal's fusion."""

@@ -1,8 +1,6 @@
 """What a node tells the aggregator about one round: O(k) numbers, whatever p is."""
 
-from typing import Any, NamedTuple, Self
-
-from stream.runtime.limits import MAX_ASSETS
+from typing import Any, NamedTuple
 
 SMALLEST, LARGEST = 1e-100, 1e100
 """A variance is 0 or lies between these, so that squares and ratios of variances are finite."""
@@ -42,22 +40,6 @@ class Evidence(NamedTuple):
             "hidden": list(self.undetected),
         }
 
-    @classmethod
-    def from_json(cls, raw: object, k: int) -> Self:
-        if not isinstance(raw, dict):
-            raise ValueError("evidence must be an object")
-        usual = _numbers(raw, "dispersion", k + 1, 0.0, MOST_DISPERSION)
-        batch = _numbers(raw, "batch_dispersion", k + 1, 0.0, MOST_DISPERSION)
-        return cls(
-            _numbers(raw, "levels", k, SMALLEST, LARGEST),
-            usual[:k],
-            usual[k],
-            batch[:k],
-            batch[k],
-            _numbers(raw, "contrast", k, 0.0, MOST_DISPERSION),
-            _numbers(raw, "hidden", k, 0.0, MOST_DISPERSION),
-        )
-
 
 class LocalEstimate(NamedTuple):
     """One venue's debiased spikes, from `n` rows of `assets` returns."""
@@ -86,48 +68,7 @@ class LocalEstimate(NamedTuple):
             plain["synchrony"] = self.synchrony
         return plain
 
-    @classmethod
-    def from_json(cls, raw: object, k: int) -> Self:
-        """Read what `as_json` wrote. Anything that could poison a fusion is a `ValueError`."""
-        if not isinstance(raw, dict):
-            raise ValueError("a local estimate must be an object")
-        return cls(
-            _whole(raw, "n", 1, MOST_ROWS),
-            _whole(raw, "assets", k + 1, MAX_ASSETS),
-            _numbers(raw, "spikes", k, SMALLEST, LARGEST),
-            _number(raw.get("noise"), "noise", SMALLEST, LARGEST),
-            _number(raw.get("aspect_ratio"), "aspect_ratio", 0.0, MAX_ASSETS),
-            Evidence.from_json(raw["evidence"], k) if "evidence" in raw else None,
-            max(_number(raw.get("synchrony", 1.0), "synchrony", 0.0, 1.0), LEAST_SYNCHRONY),
-        )
-
 
 def bounded(variance: float) -> float:
     """The nearest value that a report may carry."""
     return 0.0 if variance < SMALLEST else variance if variance < LARGEST else LARGEST
-
-
-def _whole(raw: dict[Any, Any], name: str, least: int, most: int) -> int:
-    value = raw.get(name)
-    if type(value) is not int or not least <= value <= most:
-        raise ValueError(f"{name} must be a whole number from {least:,} to {most:,}")
-    return value
-
-
-def _numbers(
-    raw: dict[Any, Any], name: str, count: int, least: float, most: float
-) -> tuple[float, ...]:
-    values = raw.get(name)
-    if type(values) is not list or len(values) != count:
-        raise ValueError(f"{name} must be a list of {count} numbers; is k the same everywhere?")
-    for value in values:
-        if type(value) is not float or not least <= value <= most:
-            return tuple([_number(value, name, least, most) for value in values])
-    return tuple(values)
-
-
-def _number(value: object, name: str, least: float, most: float) -> float:
-    if (type(value) is float or type(value) is int) and (least <= value <= most or value == 0):
-        return float(value)
-    span = f"0, or from {least:g}" if least else "from 0"
-    raise ValueError(f"{name} must hold only numbers that are {span} to {most:g}")

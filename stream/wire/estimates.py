@@ -7,6 +7,7 @@ from msgspec.json import Decoder
 
 from stream.runtime.errors import MessageError
 from stream.signals.declaration import declared
+from stream.wire.codec.fields import reason
 
 
 class VenuePart(TypedDict):
@@ -46,4 +47,4 @@ def decode_estimate(line: bytes) -> EstimateRecord:
     try:
         return cast(EstimateRecord, _DECODER.decode(line))
     except (DecodeError, UnicodeDecodeError) as error:
-        raise MessageError(str(error)) from None
+        raise MessageError(reason(error)) from None

@@ -1,21 +1,21 @@
 """Batches of bars and of rows: binary frames, or plain JSON for publishers in other languages."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta
 
 from stream.arrays import Floats
 from stream.market.bars import Bars
 from stream.market.rows import Rows
 from stream.market.values import NOT_PRICES, possible, requirement
-from stream.runtime.errors import DataError, MessageError
+from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_ASSETS, MAX_MESSAGE_BYTES
 from stream.runtime.times import parse_duration
-from stream.wire.codec.documents import NOTICES, read_mark, read_notice
-from stream.wire.codec.fields import LAST_TIME, VERSION, Fields, check_size
-from stream.wire.codec.frames import MAGIC, pack, unpack
-from stream.wire.messages import ForNode
+from stream.wire.codec.fields import LAST_TIME, VERSION, checked
+from stream.wire.codec.frames import pack
+from stream.wire.codec.schema import Document, Time
 
 _LARGEST_VALUE = 1e30
 """No scaled return comes near this, and a node can take its fourth power."""
@@ -45,44 +45,80 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
         yield pack({"version": VERSION, "symbols": part.symbols, "start": start, **body})
 
 
-def decode_for_node(
-    raw: bytes, values: str = "prices", on_blanked: Callable[[list[str]], None] | None = None
-) -> ForNode:
-    """`values` says what the numbers in a batch of bars are.
+class _Batch(Document):
+    symbols: tuple[Annotated[str, Meta(min_length=1)], ...]
+    start: Time
 
-    A number that cannot be one, such as a price of 0, is taken for no trade, and `on_blanked` is
-    given its symbol.
-    """
-    check_size(raw)
-    fields = Fields(unpack(raw)) if raw.startswith(MAGIC) else Fields.parse(raw)
-    match fields.expect("bars", "rows", *NOTICES, "open", "end"):
-        case "bars":
-            return _blank_impossible(_bars(fields, values), values, on_blanked)
-        case "rows":
-            return _rows(fields)
-        case kind if kind in NOTICES:
-            return read_notice(fields)
-        case _:
-            return read_mark(fields)
+    def __post_init__(self) -> None:
+        if (count := len(self.symbols)) > MAX_ASSETS:
+            raise ValueError(f"`symbols`: {count:,} assets is past the limit of {MAX_ASSETS:,}")
+        if len(set(self.symbols)) < count:
+            raise ValueError("`symbols`: a name is repeated")
 
-
-def _bars(fields: Fields, values: str) -> Bars:
-    symbols, start = fields.read("symbols", _symbols), fields.time("start")
-    interval = fields.read("interval", _interval)
-    close = fields.read("close", lambda table: _table(table, len(symbols)))
-    if start % interval:
-        raise MessageError("`start` is off the grid: it must be a multiple of `interval`")
-    if not len(close) or start + len(close) * interval > LAST_TIME:
-        raise MessageError("`close` must hold at least one bar, and end before the year 10000")
-    if "volume" in fields.raw and values == "prices":
-        volume = fields.read("volume", lambda table: _table(table, len(symbols)))
-        if volume.shape != close.shape or (volume < 0).any():
-            raise MessageError("`volume` must have the shape of `close`, and not be negative")
-        close[volume == 0] = np.nan
-    return Bars(symbols, start, interval, close)
+    def table(self, key: str) -> Floats:
+        """A frame holds an array, and plain JSON a list of rows."""
+        table, width = getattr(self, key), len(self.symbols)
+        if type(table) is list and all(type(row) is list and len(row) == width for row in table):
+            if not {type(cell) for row in table for cell in row} <= {float, int, type(None)}:
+                raise ValueError(f"`{key}`: expected numbers and nulls")
+            return np.array(table, np.float64).reshape(len(table), width)
+        if type(table) is np.ndarray and table.dtype == np.float64 and table.shape[1:] == (width,):
+            return table
+        raise ValueError(f"`{key}`: expected rows of {width} numbers, one for each symbol")
 
 
-def _blank_impossible(
+class WireBars(_Batch, tag="bars"):
+    interval: int | str
+    close: Any
+    volume: Any = None
+
+    def message(self, values: str) -> Bars:
+        start, interval = self.time_at("start"), checked("interval", _interval, self.interval)
+        close = self.table("close")
+        if start % interval:
+            raise ValueError("`start` is off the grid: it must be a multiple of `interval`")
+        if not len(close) or start + len(close) * interval > LAST_TIME:
+            raise ValueError("`close` must hold at least one bar, and end before the year 10000")
+        if self.volume is not None and values == "prices":
+            volume = self.table("volume")
+            if volume.shape != close.shape or (volume < 0).any():
+                raise ValueError("`volume` must have the shape of `close`, and not be negative")
+            close[volume == 0] = np.nan
+        return Bars(self.symbols, start, interval, close)
+
+
+class WireRows(_Batch, tag="rows"):
+    end: Time
+    times: Any
+    market: Any
+    values: Any
+    returns: Any = None
+    interval: int | None = None
+
+    def message(self) -> Rows:
+        start, end, values = self.time_at("start"), self.time_at("end"), self.table("values")
+        for key, dtype in (("times", "int64"), ("market", "float64")):
+            array = getattr(self, key)
+            if type(array) is not np.ndarray or (array.dtype, array.shape) != (
+                dtype,
+                (len(values),),
+            ):
+                raise ValueError(f"`{key}` must be an array of {dtype}, with one entry a row")
+        times = self.times
+        inside = start < end and (times >= start).all() and (times < end).all()
+        if not (inside and (times[1:] > times[:-1]).all()):
+            raise ValueError("`times` must rise from `start` to `end`")
+        returns = None if self.returns is None else self.table("returns")
+        if returns is not None and returns.shape != values.shape:
+            raise ValueError("`returns` must have the shape of `values`")
+        numbers = [table for table in (values, self.market, returns) if table is not None]
+        if not all((abs(table) < _LARGEST_VALUE).all() for table in numbers):
+            raise ValueError("a row holds NaN or a number that is too large")
+        interval = [] if self.interval is None else [checked("interval", _interval, self.interval)]
+        return Rows(self.symbols, start, end, times, self.market, values, returns, *interval)
+
+
+def blank_impossible(
     bars: Bars, values: str, on_blanked: Callable[[list[str]], None] | None
 ) -> Bars:
     given = ~np.isnan(bars.close)
@@ -91,46 +127,11 @@ def _blank_impossible(
     # Feeds write 0 for no trade. Many other impossible numbers mean that they are of another kind.
     if 4 * np.count_nonzero(bars.close[impossible]) > given.sum():
         hint = f"; {NOT_PRICES}" if values == "prices" else ""
-        raise MessageError(f"`close`: {requirement(values)}, or null for none{hint}")
+        raise ValueError(f"`close`: {requirement(values)}, or null for none{hint}")
     bars.close[impossible] = np.nan
     if on_blanked:
         on_blanked([bars.symbols[column] for column in impossible.nonzero()[1]])
     return bars
-
-
-def _rows(fields: Fields) -> Rows:
-    symbols, start, end = fields.read("symbols", _symbols), fields.time("start"), fields.time("end")
-    values = fields.read("values", lambda table: _table(table, len(symbols)))
-    times, market = fields.get("times", np.ndarray), fields.get("market", np.ndarray)
-    if not times.shape == market.shape == (len(values),):
-        raise MessageError("`times` and `market` must have one entry a row")
-    if (times.dtype, market.dtype) != (np.int64, np.float64):
-        raise MessageError("`times` must be int64 and `market` float64")
-    inside = start < end and (times >= start).all() and (times < end).all()
-    if not (inside and (times[1:] > times[:-1]).all()):
-        raise MessageError("`times` must rise from `start` to `end`")
-    returns = None
-    if fields.raw.get("returns") is not None:
-        returns = fields.read("returns", lambda table: _table(table, len(symbols)))
-        if returns.shape != values.shape:
-            raise MessageError("`returns` must have the shape of `values`")
-    numbers = [table for table in (values, market, returns) if table is not None]
-    if not all((abs(table) < _LARGEST_VALUE).all() for table in numbers):
-        raise MessageError("a row holds NaN or a number that is too large")
-    more: dict[str, Any] = {}
-    if "interval" in fields.raw:
-        more["interval"] = fields.read("interval", _interval)
-    return Rows(symbols, start, end, times, market, values, returns, **more)
-
-
-def _symbols(names: object) -> tuple[str, ...]:
-    if not isinstance(names, list) or set(map(type, names)) - {str} or "" in names:
-        raise ValueError("expected a list of names")
-    if len(names) > MAX_ASSETS:
-        raise ValueError(f"{len(names):,} assets is past the limit of {MAX_ASSETS:,}")
-    if len(set(names)) < len(names):
-        raise ValueError("a name is repeated")
-    return tuple(names)
 
 
 def _interval(value: object) -> int:
@@ -138,13 +139,3 @@ def _interval(value: object) -> int:
     if type(length) is not int or not 1000 <= length <= LAST_TIME:
         raise ValueError('expected a duration such as "1m", or milliseconds; a second at least')
     return length
-
-
-def _table(table: object, width: int) -> Floats:
-    if isinstance(table, list) and all(type(row) is list and len(row) == width for row in table):
-        if not {type(cell) for row in table for cell in row} <= {float, int, type(None)}:
-            raise ValueError("expected numbers and nulls")
-        return np.array(table, np.float64).reshape(len(table), width)
-    if isinstance(table, np.ndarray) and table.dtype == np.float64 and table.shape[1:] == (width,):
-        return table
-    raise ValueError(f"expected rows of {width} numbers, one for each symbol")

@@ -1,9 +1,11 @@
-"""Versioned JSON objects, and reading their fields without trusting them."""
+"""What every message has: a version, a type, a limit on its size, and times."""
 
+import re
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 import orjson
+from msgspec import ValidationError, convert, to_builtins
 
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
@@ -13,12 +15,13 @@ from stream.wire.topics import check_venue
 VERSION = 1
 LAST_TIME = 253_402_214_400_000
 """The last day of the year 9999, after which a time cannot be written."""
+BOM = b"\xef\xbb\xbf"
 
 T = TypeVar("T")
 
 
 def document(kind: str, **fields: object) -> bytes:
-    return orjson.dumps({"version": VERSION, "type": kind, **fields})
+    return orjson.dumps({"version": VERSION, "type": kind, **fields}, to_builtins)
 
 
 def check_size(raw: bytes) -> None:
@@ -40,7 +43,7 @@ class Fields:
     def parse(cls, raw: bytes) -> Self:
         check_size(raw)
         try:
-            return cls(orjson.loads(raw.removeprefix(b"\xef\xbb\xbf")))
+            return cls(orjson.loads(raw.removeprefix(BOM)))
         except orjson.JSONDecodeError as error:
             raise MessageError(f"not JSON: {error}") from None
 
@@ -51,12 +54,19 @@ class Fields:
             raise MessageError(f"`{name}` {problem}")
         return value
 
+    def as_type(self, kind: type[T]) -> T:
+        """The object as a dataclass or a msgspec type, checked against its annotations."""
+        try:
+            return convert(self.raw, kind)
+        except ValidationError as error:
+            raise MessageError(reason(error)) from None
+
     def read(self, name: str, parse: Callable[[Any], T]) -> T:
         """A field that `parse` accepts. It raises `ValueError` for one that it does not."""
         try:
-            return parse(self.raw.get(name))
+            return checked(name, parse, self.raw.get(name))
         except ValueError as error:
-            raise MessageError(f"`{name}`: {error}") from None
+            raise MessageError(str(error)) from None
 
     def time(self, name: str) -> int:
         return self.read(name, check_time)
@@ -69,6 +79,25 @@ class Fields:
         if kind not in kinds:
             raise MessageError(f"type {kind[:40]!r} does not belong here; expected {kinds[0]}")
         return kind
+
+
+def reason(error: Exception) -> str:
+    """msgspec's complaint, with the key first.
+
+    >>> reason(ValueError("Expected `float` <= 1.0 - at `$.readings.fragility`"))
+    '`readings.fragility`: expected `float` <= 1.0'
+    """
+    if found := re.fullmatch(r"(.)(.*) - at `\$\.(.*)`", str(error), re.S):
+        return f"`{found[3]}`: {found[1].lower()}{found[2]}"
+    return str(error)
+
+
+def checked(key: str, check: Callable[[Any], T], value: object) -> T:
+    """What `check` makes of a value. Its `ValueError` is made to name the key."""
+    try:
+        return check(value)
+    except ValueError as error:
+        raise ValueError(f"`{key}`: {error}") from None
 
 
 def check_time(value: object) -> int:

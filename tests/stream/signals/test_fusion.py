@@ -57,5 +57,5 @@ def test_readings_cross_the_wire_and_a_report_may_lack_them():
 @pytest.mark.parametrize("bad", [b"1.5", b"-1", b'"0.7"', b"true", b"[0.7]"])
 def test_a_reading_that_cannot_be_is_refused_by_name(bad):
     raw = encode(Report("a", 0, HOUR, ESTIMATE, {"fragility": 0.75})).replace(b"0.75", bad)
-    with pytest.raises(MessageError, match=r"Expected `float.*fragility"):
+    with pytest.raises(MessageError, match=r"`readings.fragility`: expected `float"):
         decode_for_aggregator(raw, 1)

@@ -23,7 +23,7 @@ from stream.spectral import (
 from stream.spectral.local import LARGEST, MOST_DISPERSION, SMALLEST, Evidence
 from stream.state import load, save
 from stream.wire.codec.frames import pack, unpack
-from tests.support.signals import stress_of
+from tests.support.signals import over_the_wire, stress_of
 from tests.support.spiked import Spiked
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -81,10 +81,7 @@ def play(method, weights, alpha, k, rounds, *, restart):
                 node.reindex(np.where(np.arange(p) < before - 1, np.arange(p), -1))
             nodes[venue] = node = through(node, make_tracker(method, k, p, alpha=alpha))
             if report := node.update(scale * SHAPES[shape](rng.standard_normal((n, p)))):
-                assert (
-                    LocalEstimate.from_json(orjson.loads(orjson.dumps(report.as_json())), k)
-                    == report
-                )
+                assert over_the_wire(report) == report
                 reports[venue] = report
             assert np.linalg.norm(node.leading) == pytest.approx(1)
         fusion = through(fusion, make_fusion(method, k, weights=weights))
@@ -128,9 +125,11 @@ def extreme_reports(draw):
         return draw(st.tuples(*[st.sampled_from(choices)] * count))
 
     variances, dispersions = (0.0, SMALLEST, 1.0, LARGEST), (0.0, 5e-324, 2.0, MOST_DISPERSION)
-    lists = {"dispersion": 3, "batch_dispersion": 3, "contrast": 2, "hidden": 2}
-    plain = {name: list(numbers(count, *dispersions)) for name, count in lists.items()}
-    evidence = Evidence.from_json({"levels": list(numbers(2, *variances)), **plain}, 2)
+    spreads = [numbers(2, *dispersions), *numbers(1, *dispersions)]
+    spreads += [numbers(2, *dispersions), *numbers(1, *dispersions)]
+    evidence = Evidence(
+        numbers(2, *variances), *spreads, numbers(2, *dispersions), numbers(2, *dispersions)
+    )
     return LocalEstimate(
         *numbers(1, 1, 10**9),
         *numbers(1, 3, 4000),
@@ -151,7 +150,7 @@ def test_no_report_that_is_accepted_can_poison_a_fusion(method, weights, indepen
     fusion = make_fusion(method, 2, weights=weights)
     for reports in rounds:
         for report in reports.values():
-            assert LocalEstimate.from_json(report.as_json(), 2) == report
+            assert over_the_wire(report) == report
         if estimate := fusion.update(reports, independent=independent):
             assert_sensible(estimate)
         state = {key: value for key, value in save(fusion).items() if value is not None}

@@ -8,9 +8,10 @@ import pytest
 from stream.market.bars import Bars
 from stream.market.rows import RowMaker, RowRules, positions
 from stream.runtime.times import DAY, MINUTE, parse_time
-from stream.spectral import LocalEstimate, make_fusion, make_tracker
+from stream.spectral import make_fusion, make_tracker
 from stream.state import load, save
 from stream.wire.codec.frames import pack, unpack
+from tests.support.signals import over_the_wire
 
 START, DAYS, ROUND = parse_time("2021-04-12"), 7, 15 * MINUTE
 
@@ -106,7 +107,7 @@ def test_a_thin_venue_is_corrected_and_restarts_change_no_bit():
         spikes.append(report and report.spikes[0])
     assert np.mean(spikes[20:]) == pytest.approx(30, rel=0.1)
     assert report.synchrony == pytest.approx(1 / 3, rel=0.2)
-    assert LocalEstimate.from_json(report.as_json(), 2) == report
+    assert over_the_wire(report) == report
 
 
 @pytest.mark.parametrize("venues", [["thin"], ["full", "thin", "thin"]])
