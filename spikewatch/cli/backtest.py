@@ -69,7 +69,7 @@ def score(histories: Mapping[str, History], config: Config) -> tuple[Played, Seq
     """What the histories raised, and the values of `--fall` that were tried."""
     model, falls = Model(**asdict(config[_Estimates])), config[Comparison].fall
     if not config.given("round"):
-        intervals = [history.interval for history in histories.values()]
+        intervals = [history.length for history in histories.values()]
         model = replace(model, round=fitting_round(model.round, intervals))
     return play(histories, model, falls), falls
 

@@ -75,7 +75,7 @@ class Pipeline:
         self._span, private = (min(starts), max(ends)), self._config[Privacy].covers
         self._public_histories = {v: one for v, one in histories.items() if not private(v)}
         publishing = self._config[Publishing]
-        intervals = [history.interval for history in histories.values()]
+        intervals = [history.length for history in histories.values()]
         self._play(lambda run: nullcontext(HistoryPublisher(run, histories, publishing)), intervals)
         if self._process.signal == signal.SIGTERM:
             raise SystemExit(128 + signal.SIGTERM)  # a script must not take it for a whole replay
@@ -93,6 +93,7 @@ class Pipeline:
     def _play(
         self, publish: Callable[[Run], AbstractAsyncContextManager[Publisher]], intervals: list[int]
     ) -> None:
+        self._model = replace(self._model, bar=min(intervals))
         if not self._config.given("round"):
             self._model = replace(self._model, round=fitting_round(self._model.round, intervals))
         if self._config[Connection].broker == "memory":
@@ -166,9 +167,9 @@ class Pipeline:
     def _how_files_were_read(self) -> dict[str, object]:
         """The columns taken and the assets left out, except for a private venue."""
         files = {
-            venue: history.describe()
+            venue: read
             for venue, history in self._public_histories.items()
-            if hasattr(history, "describe")
+            if (read := history.describe())
         }
         return {"files": files} if files else {}
 
