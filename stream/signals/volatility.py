@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stream.arrays import Flags, Floats, Ints
+from stream.arrays import Floats, Ints
 from stream.market.columns import spread
 
 TAIL = 0.01
@@ -28,9 +28,13 @@ _TAIL_INDEX = 3
 _LARGEST_RATIO = 20.0
 
 
-def leveraged_squares(returns: Floats, leverage: float = _LEVERAGE) -> Floats:
-    """r²(1 − γ sign r): falls foretell more volatility than rises do."""
-    return returns * (returns - leverage * np.abs(returns))
+def leverage(market: Floats) -> Floats:
+    """Each bar's weight, 1 − γ sign r: falls foretell more volatility than rises do."""
+    return 1 - _LEVERAGE * np.sign(market)
+
+
+def leveraged_squares(market: Floats) -> Floats:
+    return leverage(market) * market * market
 
 
 class Volatility:
@@ -44,18 +48,19 @@ class Volatility:
         self._sums, self._weights = np.zeros((2, len(_HALF_LIVES), series))
 
     @property
-    def variance(self) -> Floats:
-        """The mean of the three means, in the units of `update`. It is 0 before any."""
-        means = self._sums / np.maximum(self._weights, 1e-300)
-        return np.asarray(means.sum(axis=0) / len(_HALF_LIVES))
+    def means(self) -> Floats:
+        """A row for each, the slowest last, in the units of `update`. They are 0 before any."""
+        return self._sums / np.maximum(self._weights, 1e-300)
 
-    def update(
-        self, variance: Floats | float, bars: int, horizon: int, seen: Flags | bool = True
-    ) -> None:
-        """Take the variances of a round of `bars`. A series that was not `seen` must have 0."""
+    @property
+    def variance(self) -> Floats:
+        return np.asarray(self.means.sum(axis=0) / len(_HALF_LIVES))
+
+    def update(self, variance: Floats | float, bars: int, horizon: int) -> None:
+        """Take the variances of a round of `bars`, when a horizon is that many rounds."""
         decay = _decay(bars, horizon)
         self._sums = decay * self._sums + variance
-        self._weights = decay * self._weights + seen
+        self._weights = decay * self._weights + 1
 
     def reindex(self, source: Ints) -> None:
         """Take each series from its column in `source`, where -1 is a newcomer."""
@@ -123,6 +128,11 @@ class LossForecast:
             self._standardised = self._standardised[-LEAST_HORIZONS:]
             self._elapsed, self._deviation, self._at_risk = None, 0.0, None
 
+    @property
+    def at_horizon(self) -> bool:
+        """Whether the latest round ended a horizon."""
+        return self._elapsed == 0
+
     def update(
         self, number: int, round_return: float, deviation: float, *, changed: bool = False
     ) -> Forecast:
@@ -144,7 +154,7 @@ class LossForecast:
             at_risk, shortfall = (deviation * loss for loss in self._tail)
         if self._elapsed == 0:
             self._deviation = self._in_force = deviation
-            self._at_risk = at_risk
+            self._at_risk = at_risk if deviation else None
         elif changed:
             self._revise(deviation, left=1 - self._elapsed / self._horizon)
         return Forecast(at_risk, shortfall, horizon_return, breach)

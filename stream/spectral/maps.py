@@ -28,6 +28,20 @@ def debias(rayleigh: float, aspect_ratio: float, noise: float) -> float:
     return (excess + sqrt(excess * excess + 4 * aspect_ratio * noise * (excess + noise))) / 2
 
 
+def spike_behind(eigenvalue: float, aspect_ratio: float) -> float:
+    """The spike behind an eigenvalue of the rows that taught the directions, for a noise of 1.
+
+    Noise alone gives eigenvalues up to (1 + √c)², and they give 0.
+
+    >>> spike_behind(4.5, 1.0), spike_behind(4.0, 1.0)
+    (2.0, 0.0)
+    """
+    if eigenvalue <= (1 + sqrt(aspect_ratio)) ** 2:
+        return 0.0
+    excess = eigenvalue - 1 - aspect_ratio
+    return (excess + sqrt(max(excess * excess - 4 * aspect_ratio, 0.0))) / 2
+
+
 def debiased_variance(spike: float, aspect_ratio: float, noise: float) -> float:
     """ϑ²: n times the variance of a debiased spike from n Gaussian rows."""
     leak = aspect_ratio * noise

@@ -10,6 +10,7 @@ from stream.spectral.local import LocalEstimate
 from stream.spectral.paper.algorithm import ALPHA, PaperFusion, PaperTracker, Schedule
 from stream.spectral.robust.fusion import RobustFusion
 from stream.spectral.robust.tracker import RobustTracker
+from stream.spectral.subspace import Subspace
 from stream.spectral.weights import WEIGHTINGS
 
 METHODS = ("robust", "paper")
@@ -17,6 +18,10 @@ METHODS = ("robust", "paper")
 
 class Tracker(Protocol):
     """One venue's node."""
+
+    @property
+    def subspace(self) -> Subspace:
+        """Its memory of the rows, from which the risk model takes its correlations."""
 
     @property
     def leading(self) -> Floats:

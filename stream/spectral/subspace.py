@@ -66,6 +66,10 @@ class Subspace:
         first: Floats = self.directions[0]
         return first.copy() if first.sum() >= 0 else -first
 
+    def covariance(self) -> Floats:
+        """S in full."""
+        return self._scale * _mirror(self._matrix)
+
     def fill(self, variance: float) -> None:
         """Make an empty S that multiple of the identity."""
         np.fill_diagonal(self._matrix, variance / self._scale)

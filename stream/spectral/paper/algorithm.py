@@ -46,6 +46,10 @@ class PaperTracker:
         self._batches = 0
 
     @property
+    def subspace(self) -> Subspace:
+        return self._subspace
+
+    @property
     def leading(self) -> Floats:
         return self._subspace.leading
 

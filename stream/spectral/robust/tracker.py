@@ -74,6 +74,10 @@ class RobustTracker:
         self._rows = self._aspect_ratio = self._since_iteration = self._since_ceiling = 0.0
 
     @property
+    def subspace(self) -> Subspace:
+        return self._subspace
+
+    @property
     def leading(self) -> Floats:
         return self._subspace.leading
 
