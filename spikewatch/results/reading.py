@@ -12,11 +12,11 @@ import numpy as np
 from consumers.metrics import venue_trust
 from consumers.run_folder import ESTIMATES, EVENTS, TRUTH
 from consumers.wording.events import DRAWDOWNS, Drawdown, Outlier
-from consumers.wording.figures import MONTH, Record, bar_time, moment
+from consumers.wording.figures import MONTH, Record, bar_time, length, moment
 from spikewatch.results.context import read_context
 from spikewatch.results.folder import Folder, as_written
 from stream.arrays import Floats, Ints
-from stream.runtime.times import DAY, parse_time
+from stream.runtime.times import DAY, format_duration, parse_time
 from stream.signals.declaration import numeric_keys
 
 _PER_SPIKE = ("spikes", "lower", "upper", "detected", "instant")
@@ -90,6 +90,15 @@ class Results:
     @property
     def horizon(self) -> int:
         return self.folder.horizon // self.folder.round * self.spacing
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """As they are in force. The horizon is rounded up to whole rounds, or bars if longer."""
+        settings = dict(self.folder.description.settings)
+        if "horizon" in settings:
+            in_months = self.horizon % MONTH == 0
+            settings["horizon"] = (length if in_months else format_duration)(self.horizon)
+        return settings
 
     def moment(self, time: int) -> str:
         return moment(int(time), dated=self.dated)

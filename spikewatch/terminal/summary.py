@@ -16,6 +16,7 @@ from spikewatch.results.notes import notes
 from spikewatch.results.reading import Results, read_results
 from spikewatch.terminal.figures import explanation, signals, spike_rows
 from spikewatch.wiring.logs import printable
+from stream.runtime.settings import Model, Windows
 from stream.runtime.times import format_duration
 
 _LISTED = 5
@@ -89,6 +90,9 @@ def _overview(run: Results) -> Iterator[str]:
         "Venues": [f"{len(names):,}: {venues}"],
         "Alarms": [f"{alarms} of stress in {count(len(episodes), 'episode')}"],
     }
+    usual = Model().describe((*Windows._fields, "horizon"))
+    if unusual := [f"{k} {v}" for k, v in run.settings.items() if usual.get(k, v) != v]:
+        facts["Windows"] = [", ".join(unusual)]
     if passed := sum(event["level"] != "over" for event in run.limit_events):
         facts["Limit"] = [f"passed {count(passed, 'time')}"]
     if sent := totals.get("fusion_bytes"):
