@@ -54,7 +54,7 @@ class Merger:
     _end: int
     _absent: dict[str, _Absence]
     _splitting: bool
-    _slow: set[str]  # came after their bar had closed, and have not been waited for in vain since
+    _slow: set[str]  # late symbols that still get an extra bar
     _closed_with: list[tuple[int, tuple[str, ...]]]  # the latest changes of `_symbols`, by start
 
     def __init__(self, model: Model) -> None:
@@ -73,11 +73,12 @@ class Merger:
             return None
         past, known, late = bars.between(bars.start, cursor), set(self._symbols), []
         # Bars that reach past the cursor may be a moving window, whose past is sent many times.
-        lacked = self._lacked(bars) if bars.end <= cursor else set()
+        had = self._symbols_at(past.end)
+        lacked = set(bars.symbols) - had if had and bars.end <= cursor else set()
         for symbol, prices in zip(past.symbols, past.close.T, strict=True):
             absence = self._absent.get(symbol)
             unseen = symbol not in known and (absence is None or absence.since < past.end)
-            if np.isnan(prices).all() or not (unseen or symbol in lacked):
+            if symbol in had or np.isnan(prices).all() or not (unseen or symbol in lacked):
                 continue
             late.append(symbol)
             if absence or symbol in known:
@@ -89,7 +90,7 @@ class Merger:
         self._splitting = True
         return (
             f"{', '.join(late[:5])}{' and others' if late[5:] else ''} came after the bars up to "
-            f"{format_time(past.end)} were closed; later bars will wait for them"
+            f"{format_time(past.end)} were closed, so those prices are left out"
         )
 
     def add(self, bars: Bars, record: Record) -> bool:
@@ -135,10 +136,10 @@ class Merger:
         starts = [start for start, g in self._groups.items() if g.passed_over > STRAY_AFTER]
         return [part.record for start in starts for part in self._groups.pop(start).parts]
 
-    def _lacked(self, bars: Bars) -> set[str]:
-        """The symbols of `bars` that their last bar is known to have been closed without."""
-        earlier = [symbols for start, symbols in self._closed_with if start < bars.end]
-        return set(bars.symbols).difference(earlier[-1]) if earlier else set()
+    def _symbols_at(self, end: int) -> set[str]:
+        """Those that the bar which ends then was closed with. None, if that is forgotten."""
+        earlier = [symbols for start, symbols in self._closed_with if start < end]
+        return set(earlier[-1]) if earlier else set()
 
     def _symbols_after(self, time: int) -> set[str]:
         return set().union(*(g.symbols for start, g in self._groups.items() if start > time))
