@@ -44,7 +44,7 @@ class EarlyBars:
             return [], [(record, "bars that were stamped ahead of the clock have taken its place")]
         latest_end = clock + self.lead + max(bars.interval // 2, _LEAST_TOLERANCE)
         on_time = bars.between(bars.start, latest_end - bars.interval + 1)
-        ready, refused = [], []
+        ready, refused = list[Part](), list[tuple[Record, str]]()
         if on_time.end > max(on_time.start, cursor):
             ready, refused = self._settle(on_time)
             self.lead = self.lead if bars.end > clock else 0
