@@ -22,6 +22,7 @@ from consumers.wording.figures import (
     number,
     percent,
     period,
+    when,
 )
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
@@ -197,10 +198,14 @@ def _cost(now: Situation) -> Answer:
         facts["If it does"] = f"{amount(shortfall)} on average"
     if "book_limit" in book:
         facts["Limit"] = amount(book["book_limit"]) + ", passed" * bool(book["book_over_limit"])
+    since = f", held since {when(book, 'book_since', '')}" if book["book_since"] else ""
+    facts["Positions"] = f"{amount(book['book_gross'])} gross{since}"
+    if book["book_factor_share"] is not None:
+        facts["Common factors"] = f"{book['book_factor_share']:.0%} of the risk"
     if book["book_contributions"]:
         facts["Most risk"] = contributions(book["book_contributions"], 3)
     if book["book_unpriced"]:
-        facts["No prices"] = ", ".join(book["book_unpriced"])
+        facts["No prices"] = contributions(book["book_unpriced"])
     if book["book_unpriced_share"] == 1:
         reason = "No position in the book has prices. Check its symbols and venues."
         return Answer(question, "warn", "Not known", reason, facts)

@@ -7,12 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from consumers.assets_file import covariance
 from consumers.wording.figures import count, when
-from spikewatch.api.tables import data_frame, flat
+from spikewatch.api.tables import data_frame, flat, pandas
 from spikewatch.results.folder import Folder
 from spikewatch.results.notes import notes
 from spikewatch.results.reading import Results
 from spikewatch.wiring.logs import printable
+from stream.runtime.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,6 +27,12 @@ _EVENTS = {
     **dict.fromkeys(("episode", "of"), "Int64"),
     **dict.fromkeys(("fall", "breadth", "return"), "float64"),
     "since": "time",
+}
+_ASSETS = {
+    **dict.fromkeys(("venue", "symbol"), "str"),
+    **dict.fromkeys(
+        ("volatility", "beta", "marginal_expected_shortfall", "delta_covar"), "float64"
+    ),
 }
 
 
@@ -85,6 +93,34 @@ class Run:
     def slides(self) -> "DataFrame":
         """A row for each slide, with its figures at its deepest point."""
         return self._drawdowns("slide")
+
+    @cached_property
+    def assets(self) -> "DataFrame":
+        """A row for each asset as the run ends, by symbol; of several venues, by venue too."""
+        frame = data_frame(self._results.assets, _ASSETS)
+        return frame.set_index(["venue", "symbol"] if frame["venue"].nunique() > 1 else "symbol")
+
+    @cached_property
+    def covariance(self) -> "DataFrame":
+        """The forecast covariance of the assets' log returns over the next horizon."""
+        return self.covariance_of(None)
+
+    def covariance_of(self, venue: str | None) -> "DataFrame":
+        """`covariance` for one venue of several. Assets too new for a forecast are left out."""
+        known = [asset for asset in self._results.assets if asset["volatility"] is not None]
+        venues = list(dict.fromkeys(asset["venue"] for asset in known))
+        if not venues:
+            raise DataError(
+                f"run {self.name} has no covariance: it is too short, was written before release "
+                "0.3.0, or is of levels, split or private"
+            )
+        if venue not in venues and (venue or len(venues) > 1):
+            raise SettingsError(
+                f"each venue has its own covariance; call run.covariance_of with one of {venues}"
+            )
+        assets = [asset for asset in known if asset["venue"] == (venue or venues[0])]
+        symbols = [asset["symbol"] for asset in assets]
+        return pandas().DataFrame(covariance(assets), index=symbols, columns=symbols)
 
     def _drawdowns(self, kind: str) -> "DataFrame":
         types = dict.fromkeys(

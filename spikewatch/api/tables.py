@@ -13,7 +13,7 @@ _SINGULAR = {"spikes": "spike", "weights": "weight"}
 
 
 def flat(record: Record) -> dict[str, Any]:
-    """A record's scalars, with each list of k spread over k numbered keys.
+    """A record less its venues, with each list of k spread over k numbered keys.
 
     >>> flat({"spikes": [9.0, 1.5], "noise": 0.7, "venues": {}})
     {'spike_1': 9.0, 'spike_2': 1.5, 'noise': 0.7}
@@ -22,7 +22,7 @@ def flat(record: Record) -> dict[str, Any]:
     for key, value in record.items():
         if isinstance(value, list):
             row |= {f"{_SINGULAR.get(key, key)}_{i}": item for i, item in enumerate(value, 1)}
-        elif not isinstance(value, dict):
+        elif key != "venues":
             row[key] = value
     return row
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import orjson
 
+from consumers.assets_file import ASSETS
 from consumers.run_folder import CONTEXT, DESCRIPTION, ESTIMATES, EVENTS
 from consumers.wording.figures import Record, length, when
 from spikewatch.report.page import render, render_without_run
@@ -75,7 +76,7 @@ class LivePage:
             self._rested = ended + min(_REST * (ended - began), _LONGEST_REST_SECONDS)
 
     def _file_stamps(self) -> Iterator[tuple[int, int]]:
-        for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION):
+        for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION, ASSETS):
             with suppress(OSError):
                 stat = (self._folder / name).stat()
                 yield stat.st_size, stat.st_mtime_ns

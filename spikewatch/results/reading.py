@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from consumers.assets_file import read_assets
 from consumers.metrics import venue_trust
 from consumers.run_folder import ESTIMATES, EVENTS, TRUTH
 from consumers.wording.events import DRAWDOWNS, Drawdown, Outlier
@@ -65,7 +66,7 @@ class Results:
             self._read_events(events)
         with as_written(folder.path / TRUTH):
             self._read_truth()
-        self.assets: list[Record] = []
+        self.assets = read_assets(folder.path)
         self.market, self.central = None, []
         if folder.is_market and self.latest:
             moves = self.columns["market_return"]

@@ -5,14 +5,20 @@ from collections.abc import Iterator
 from consumers.wording.answers import Answer
 from consumers.wording.figures import Record, amount, number, percent, spike_name, when
 
-_ON_THE_PAGE_ONLY = ("Stress", "Sell-offs", "Slides", "Most central", "Mean asset")
+_ON_THE_PAGE_ONLY = (
+    *("Stress", "Sell-offs", "Slides", "Mean asset", "Most central"),
+    *("Positions", "Common factors"),
+)
+_WIDTH = 98
 
 
 def explanation(answer: Answer) -> Iterator[str]:
     yield f"  {answer.reason}"
     facts = [f"{name}: {x}." for name, x in answer.facts.items() if name not in _ON_THE_PAGE_ONLY]
-    if facts:
-        yield f"  {' '.join(facts)}"
+    if len(line := " ".join(facts)) > _WIDTH:
+        yield from (f"  {fact}" for fact in facts)
+    elif line:
+        yield f"  {line}"
 
 
 def spike_rows(record: Record) -> list[tuple[str, str, str, str]]:

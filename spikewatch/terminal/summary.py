@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from consumers.assets_file import ASSETS
 from consumers.run_folder import ESTIMATES, EVENTS, REPORT
 from consumers.wording.answers import answers
 from consumers.wording.events import DRAWDOWNS, Drawdown, book_result, fallers
@@ -21,7 +22,7 @@ from stream.runtime.times import format_duration
 
 _LISTED = 5
 _NAMED_VENUES = 6
-_FILES = {"Events": EVENTS, "Estimates": ESTIMATES, "Report": REPORT}
+_FILES = {"Events": EVENTS, "Estimates": ESTIMATES, "Assets": ASSETS, "Report": REPORT}
 
 
 def print_summary(folder: Path, *, cut_short: bool) -> None:

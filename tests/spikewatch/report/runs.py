@@ -2,7 +2,12 @@
 
 import json
 
+from consumers.metrics_server import serve_metrics
+from spikewatch.report import live
+from stream.runtime.service import Run
+from stream.runtime.settings import Model
 from stream.runtime.times import DAY, MINUTE, format_time, parse_time
+from stream.wire.topics import Topics
 
 FIRST = parse_time("2024-03-01T00:15")
 ROUND = 15 * MINUTE
@@ -100,6 +105,11 @@ def event(number, level, fall, opened=None, **changes):
         "breadth": 0.9,
         "worst": {"XRP": -2 * fall, "BTC": -fall},
     } | changes
+
+
+def served(folder, port=0):
+    page = live.LivePage("test", folder, [], follows_clock=False)
+    return serve_metrics(("127.0.0.1", port), Run(None, Topics("test"), Model(), None), [], page)
 
 
 def save_run(folder, records, context=(), events=None, **description):

@@ -8,14 +8,10 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from consumers.metrics_server import serve_metrics
 from spikewatch.report import live
-from stream.runtime.service import Run
-from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import MINUTE, SECOND, format_time
-from stream.wire.topics import Topics
-from tests.spikewatch.report.runs import append, end, event, modern, save_run, venue
+from tests.spikewatch.report.runs import append, end, event, modern, save_run, served, venue
 from tests.support.browser import chromium, watched
 from tests.support.cli import estimates, wait_for
 from tests.support.exchanges import Exchange, flags
@@ -56,11 +52,6 @@ def in_background(exchange):
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
-
-
-def served(folder, port=0):
-    page = live.LivePage("test", folder, [], follows_clock=False)
-    return serve_metrics(("127.0.0.1", port), Run(None, Topics("test"), Model(), None), [], page)
 
 
 def troubles(page):
