@@ -1,160 +1,226 @@
-"""The notifier, which follows the events topic beside the leading aggregator.
+"""The shell round the outbox, beside the leading aggregator, which never waits for it.
 
-Its position goes on a topic of its own after each message, so a restart loses nothing and
-repeats at most the message in flight. The aggregator never waits for it.
+One task reads the events topic into the outbox, one stores the outbox, and one for each receiver
+sends. The outbox is stored before each send. So a kill repeats at most the message in flight, and
+a process that has been replaced learns so unheard. If the broker is away, sending goes on.
 """
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from consumers.consuming import POLL_SECONDS, Recovery
-from consumers.notify.sending import Receiver, deliver_to_all
-from consumers.notify.wording import Event, Message, describe, describe_missed
-from stream.broker import Keep, Outgoing, Record, Topic, Writer, scan
+from consumers.notify.outbox import LATE, Address, Outbox
+from consumers.notify.sending import Receiver
+from consumers.notify.storage import Storage
+from consumers.notify.wording import Message, describe
+from stream.broker import Reader, Record, Writer
 from stream.runtime.errors import FencedError, MessageError
 from stream.runtime.service import Run, Service, together
-from stream.runtime.telemetry import Telemetry
-from stream.runtime.times import MINUTE, SECOND, now
-from stream.wire.codec.fields import Fields, document
+from stream.runtime.times import FIRST_TIME, SECOND, now
+from stream.wire.codec import Fields
+
+if TYPE_CHECKING:
+    from consumers.aggregator.service import AggregatorService
 
 log = logging.getLogger(__name__)
 
-LATE = 2 * MINUTE
-"""How long after its bar's close a live event stops being news."""
-_GATHER_SECONDS = 10.0
-_PARTING_SECONDS = 3.0
+_STORE_SECONDS = 8.0
+"""How long a send waits for the broker to store the outbox."""
+_PARTING_SECONDS = 2.0
+_TRIES_AT_THE_END = 5
+"""A finished replay stops waiting for a receiver that has failed this often in a row."""
 
 
 class NotifierService(Service):
-    """`aggregator` says whether this process leads, and takes the counts."""
+    """`folder` holds the outbox if the broker cannot."""
 
     def __init__(
         self,
         run: Run,
         receivers: Sequence[Receiver],
         recovery: Recovery,
-        aggregator: Telemetry,
-        replayed: Callable[[Event], bool],
+        fusing: "AggregatorService",
+        folder: Path | None = None,
     ) -> None:
-        # It outlasts the other roles by a little, so it has a request to stop of its own.
+        # It outlasts the other roles by a little, so their request to stop is not its own.
         super().__init__(replace(run, stop=asyncio.Event()), "notifier")
-        self._others, self._broker = run, run.brokers.fusion
-        self._receivers, self._aggregator, self._replayed = receivers, aggregator, replayed
+        self._others, self._broker, self._fusing = run, run.brokers.fusion, fusing
         self._handover = 2 * recovery.checkpoint_every / SECOND
-        self._positions = Topic(run.topics.name("notified"), Keep.LATEST)
-        self._began, self._offset = now(), 0
-        self._ending = False
-        aggregator.counts["notifications", ""] = 0
-        aggregator.counts["notification_failures", ""] = 0
+        self._addresses = {r: Address(r.key(run.topics.run), r.pace, r.lines) for r in receivers}
+        self._outbox = Outbox(run.topics.run, list(self._addresses.values()), now())
+        self._storage = Storage(run, folder)
+        self._changed = asyncio.Event()
+        self._changes = self._stored = self._read = 0
+        self._loaded = self._fenced = self._behind = self._ended = self._parting = False
+        fusing.telemetry.counts["notifications", ""] = 0
+        fusing.telemetry.counts["notification_failures", ""] = 0
 
     async def beside(self, aggregating: Coroutine[Any, Any, None]) -> None:
-        """Notify while `aggregating` runs. Then send what is left: briefly, if asked to stop."""
-        drained = asyncio.Event()
-
-        async def notify() -> None:
-            await self._run.unless_stopped(self._serve())
-            drained.set()
+        """Notify while `aggregating` runs, then send what is left: briefly, on a stop or error."""
 
         async def aggregate() -> None:
             await aggregating
-            self._ending = True
-            await self._others.unless_stopped(drained.wait())
-            with suppress(TimeoutError):
-                await asyncio.wait_for(drained.wait(), _PARTING_SECONDS)
-            self._run.stop.set()
+            self._ended = True
+            await self._others.unless_stopped(self._until(lambda: self._done(_TRIES_AT_THE_END)))
 
-        await together(aggregate(), notify())
+        fusing = asyncio.create_task(aggregate())
+        working = asyncio.create_task(together(self._serve(), *map(self._send, self._addresses)))
+        try:
+            await asyncio.wait([fusing, working], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            fusing.cancel()
+            await asyncio.wait([fusing])
+            self._ended = self._parting = True
+            await self._until(lambda: working.done() or self._done(1), _PARTING_SECONDS)
+            working.cancel()
+            await asyncio.wait([working])
+            for receiver, address in self._addresses.items():
+                if self._leading and (left := len(self._outbox.waiting(address))):
+                    log.error("notify: messages that %s has not taken: %d", receiver.name, left)
+        for task in (fusing, working):
+            if not task.cancelled():
+                task.result()
+
+    async def tell(self, message: Message) -> None:
+        """Queue a message about the monitor itself, and give the broker a moment to store it."""
+        await self._until(lambda: self._loaded, _PARTING_SECONDS)  # loading replaces the queue
+        self._outbox.post(message, now())
+        await self._flush(_PARTING_SECONDS)
 
     @property
     def _leading(self) -> bool:
-        return bool(self._aggregator.levels.get(("leading", "")))
+        return bool(self._fusing.telemetry.levels.get(("leading", "")))
+
+    def _done(self, tries: int) -> bool:
+        return not self._leading or (
+            self._outbox.closing
+            and self._stored == self._changes
+            and all(
+                address.failures >= tries or not self._outbox.waiting(address)
+                for address in self._addresses.values()
+            )
+        )
 
     async def _serve(self) -> None:
         while True:
-            self._aggregator.mark("notifier")
-            last = self._ending
+            self._fusing.telemetry.mark("notifier")
             try:
                 if self._leading:
                     await self._persist(self._session)
-                    last = self._ending
+                await asyncio.sleep(0.05)
             except FencedError:
                 # By then the aggregator here has learnt whether it was replaced too.
+                self._fenced = True
                 await asyncio.sleep(self._handover)
-                continue
-            if last:
-                return
-            await asyncio.sleep(0.05)
+                self._fenced = False
 
     async def _session(self) -> None:
-        broker, events = self._broker, self._run.topics.events
-        await broker.create([events, self._positions])
-        writing = broker.writer(self._run.topics.name("notifier"), [self._positions.name])
+        if not self._leading:
+            return  # opening a writer would fence the leader's
+        broker, topics, stored = self._broker, self._run.topics, self._storage.topic
+        await broker.create([topics.events, stored])
+        writing = broker.writer(topics.name("notifier"), [stored.name])
         async with writing as writer, broker.reader() as reader:
-            await self._resume()
-            await self._save(writer, self._offset)
-            await reader.assign({events.name: self._offset})
+            await self._storage.load(self._outbox)
+            held = (await broker.bounds([topics.events.name]))[topics.events.name]
+            if self._outbox.offset > held.stop:
+                self._outbox.rewind(held.start)
+            self._read = max(held.start, min(self._read, self._outbox.offset))
+            await reader.assign({topics.events.name: self._read})
+            self._loaded = True
+            self._change()
             self._broker_answered()
-            missed: list[tuple[Event, Record]] = []
-            due, end = 0.0, None
-            while self._leading:
-                self._aggregator.mark("notifier")
-                if self._ending and end is None:
-                    end = (await broker.bounds([events.name]))[events.name].stop
-                if end is not None and reader.positions[events.name] >= end:
-                    await self._send_missed(writer, missed)
-                    return
-                for record in await reader.poll(POLL_SECONDS):
-                    if not (event := _read(record)):
-                        continue
-                    replay = self._replayed(event)
-                    if replay or now() - event.time <= LATE:
-                        await self._send_missed(writer, missed)
-                        message = describe(event, self._run.topics.run, replay=replay)
-                        await self._send(writer, message, record)
-                    elif event.time >= self._began:
-                        # Nodes that are catching up may have more to tell.
-                        missed.append((event, record))
-                        due = time.monotonic() + _GATHER_SECONDS
-                if time.monotonic() >= due:
-                    await self._send_missed(writer, missed)
+            await together(self._follow(reader, held.stop), self._store(writer))
 
-    async def _resume(self) -> None:
-        """Learn how far notifying has got, and when it first began. Before that is history."""
-        async for record in scan(self._broker, self._positions.name):
-            with suppress(MessageError):
-                fields = Fields.parse(record.value)
-                self._began, self._offset = fields.time("began"), fields.get("offset", int)
-        events = self._run.topics.events.name
-        held = (await self._broker.bounds([events]))[events]
-        if not held.start <= self._offset <= held.stop:
-            self._offset = held.start
+    async def _follow(self, reader: Reader, backlog: int) -> None:
+        topic, end = self._run.topics.events.name, None
+        while self._leading:
+            self._fusing.telemetry.mark("notifier")
+            if self._ended and end is None:
+                end = (await self._broker.bounds([topic]))[topic].stop
+            self._read = reader.positions[topic]
+            self._behind = self._read < backlog
+            self._outbox.closing = end is not None and self._read >= end
+            for record in await reader.poll(POLL_SECONDS):
+                self._outbox.take(message := self._describe(record), record.offset, now())
+                if message:
+                    self._change()
 
-    async def _save(self, writer: Writer, offset: int) -> None:
-        position = document("notified", began=self._began, offset=offset)
-        await writer.commit([Outgoing(self._positions.name, position, b"position")])
-        self._offset = offset
+    async def _store(self, writer: Writer) -> None:
+        while self._leading:
+            if (changes := self._changes) > self._stored:
+                await self._storage.store(self._outbox, writer)
+                self._stored = changes
+                self._wake()
+            await self._until(lambda: self._changes > self._stored or not self._leading)
 
-    async def _send_missed(self, writer: Writer, missed: list[tuple[Event, Record]]) -> None:
-        if missed:
-            message = describe_missed([event for event, _ in missed], self._run.topics.run)
-            await self._send(writer, message, missed[-1][1])
-            missed.clear()
+    async def _send(self, receiver: Receiver) -> None:
+        address, outbox = self._addresses[receiver], self._outbox
+        counts = self._fusing.telemetry.counts
 
-    async def _send(self, writer: Writer, message: Message, last: Record) -> None:
-        await self._save(writer, self._offset)  # a notifier that was replaced fails here, unheard
-        await deliver_to_all(self._receivers, message, self._aggregator)
-        self._aggregator.mark("notifier")
-        await self._save(writer, last.offset + 1)
+        def ready() -> bool:
+            self._observe()
+            return self._leading and not self._fenced and bool(outbox.due(address, now()))
 
+        while True:
+            await self._until(ready)
+            await self._flush(_STORE_SECONDS, unless=lambda: self._parting or self._fenced)
+            if not (ready() and (delivery := outbox.due(address, tried := now()))):
+                continue
+            if failure := await receiver.send(delivery.message):
+                outbox.failed(address, tried, now(), failure.retry_after)
+                counts["notification_failures", ""] += 1
+                title = delivery.message.title
+                log.warning("notify: %s did not take %r: %s", receiver.name, title, failure.reason)
+            else:
+                outbox.delivered(address, delivery, now())
+                counts["notifications", ""] += 1
+                self._change()
 
-def _read(record: Record) -> Event | None:
-    try:
-        return Event.read(record.value)
-    except MessageError as error:
-        log.warning("notify: skipped %s offset %d: %s", record.topic, record.offset, error)
-        return None
+    def _describe(self, record: Record) -> Message | None:
+        venues = self._fusing.aggregator.rounds.venues
+        try:
+            event = Fields.parse(record.value)
+            names = event.get("venues", list) if "venues" in event.raw else list(venues)
+            replay = any(v.replay for n, v in venues.items() if n in names or v.source in names)
+            return describe(event, replay=replay)
+        except MessageError as error:
+            log.warning("notify: skipped %s offset %d: %s", record.topic, record.offset, error)
+            return None
+
+    def _observe(self) -> None:
+        aggregator, telemetry = self._fusing.aggregator, self._fusing.telemetry
+        reached = max((v.reached for v in aggregator.rounds.venues.values()), default=FIRST_TIME)
+        current = now() - reached <= self._run.model.round + LATE
+        busy = self._behind or bool(aggregator.events.pending)
+        self._outbox.observe(reached, now(), current=current, busy=busy)
+        self._outbox.blindness = telemetry.blind
+        waiting = map(self._outbox.waiting, self._addresses.values())
+        telemetry.levels["notifications_waiting", ""] = self._leading * max(map(len, waiting))
+
+    async def _flush(self, seconds: float, unless: Callable[[], bool] = lambda: False) -> None:
+        wanted = self._change()
+        await self._until(lambda: self._stored >= wanted or unless(), seconds)
+
+    def _change(self) -> int:
+        self._changes += 1
+        self._wake()
+        return self._changes
+
+    def _wake(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def _until(self, condition: Callable[[], bool], seconds: float | None = None) -> None:
+        """Wait for `condition`, which may turn on the clock, for at most `seconds`."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while not condition():
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(POLL_SECONDS):
+                            await self._changed.wait()

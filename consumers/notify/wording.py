@@ -1,14 +1,34 @@
-"""Sell-offs and blindness as short plain messages that fit a phone's screen."""
+"""Events as short plain messages that fit a phone's screen, and several messages as one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
+from consumers.wording.events import (
+    Drawdown,
+    book_result,
+    contributions,
+    fallers,
+    limit_change,
+    unpriced,
+)
+from consumers.wording.figures import Record, amount, moment, when
 from stream.runtime.errors import MessageError
-from stream.runtime.times import DAY, format_time
+from stream.runtime.times import DAY, MINUTE, parse_time
 from stream.wire.codec import Fields
 
-_HEADS = {"warning": "Sell-off warning", "critical": "CRITICAL sell-off", "over": "Sell-off over"}
+SELLOFF, SLIDE, LIMIT = "selloff", "slide", "limit"
+SEVERITY = {"info": 0, "over": 0, "warning": 1, "critical": 2}
+
+_HEADS = {
+    (SELLOFF, "warning"): "Sell-off warning",
+    (SELLOFF, "critical"): "CRITICAL sell-off",
+    (SELLOFF, "over"): "Sell-off over",
+    (SLIDE, "warning"): "Slide",
+    (SLIDE, "over"): "Slide over",
+    (LIMIT, "warning"): "Book above its limit",
+    (LIMIT, "over"): "Book back under its limit",
+}
+_MOST_LISTED = 5
 _CAUSES = {
     "producer": "The producer of {} is down, or is getting no bars.",
     "failed": "The producer has given up on {}. Its log says why.",
@@ -20,69 +40,116 @@ _CAUSES = {
     "stuck": "The aggregator is stuck.",
     "stopped": "The aggregator has stopped with an error. See its log.",
 }
-_MOST_LISTED = 5
 
 
 class Message(NamedTuple):
-    """`level` is an event's, or `info`."""
-
     title: str
     body: str
     level: str
+    """An event's level, or `info`."""
+    replay: bool = False
+    subject: str = ""
+    """The type of its event. Empty if it is about the monitor itself."""
+    time: int = 0
+    when: str = ""
+    """`time` in words."""
 
 
 TEST = Message("[Test] Spikewatch", "This is a test. Sell-off alarms will arrive here.", "info")
 
 
-@dataclass(frozen=True, slots=True)
-class Event:
-    time: int
-    level: str
-    fall: float
-    since: int
-    venues: tuple[str, ...]
-    of: int
-    breadth: float
-    worst: dict[str, float]
-
-    @classmethod
-    def read(cls, raw: bytes) -> Self | None:
-        """The sell-off in a record of the events topic, or None for another type of event."""
-        fields = Fields.parse(raw)
-        if fields.get("type", str) != "selloff":
-            return None
-        if (level := fields.get("level", str)) not in _HEADS:
-            raise MessageError("`level` is unknown")
-        try:
-            return cls(
-                fields.time("time"),
-                level,
-                float(fields.raw["fall"]),
-                fields.time("since"),
-                tuple(map(str, fields.get("venues", list))),
-                fields.get("of", int),
-                float(fields.raw["breadth"]),
-                {name: float(move) for name, move in fields.get("worst", dict).items()},
-            )
-        except (KeyError, TypeError, ValueError):
-            raise MessageError("not a whole sell-off event") from None
+def describe(event: Fields, *, replay: bool = False) -> Message | None:
+    """The message for an event, or None if its type is not told."""
+    subject = event.get("type", str)
+    if subject not in (SELLOFF, SLIDE, LIMIT):
+        return None
+    try:
+        time, bar = parse_time(event.get("time", str)), when(event.raw)
+        title, lines, level = (_limit if subject == LIMIT else _fall)(event.raw)
+    except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError):
+        raise MessageError(f"not a whole {subject} event") from None
+    return Message(title, "\n".join([bar, *lines]), level, replay, subject, time, bar)
 
 
-def describe(event: Event, run: str, *, replay: bool = False) -> Message:
-    title = ("[Replay] " if replay else "") + _headline(event)
-    return Message(title, "\n".join([*_details(event), f"Run: {run}"]), event.level)
+def join(messages: Sequence[Message], also: str) -> Message:
+    """The most severe in full, and the title of each other after the word `also`."""
+    lead = max(messages, key=_urgency)
+    lines = [f"{also}: {message.title}" for message in messages if message is not lead]
+    return lead._replace(body="\n".join([lead.body, *lines]))
 
 
-def describe_missed(events: Sequence[Event], run: str) -> Message:
-    """One message for all that an outage held back. It leads with how things stand now."""
-    *earlier, last = events
-    lines = ["This could not be sent at the time.", *_details(last)]
-    if earlier:
-        lines.append("Also missed:")
-        lines += [f"{_stamp(e.time)} {_headline(e)}" for e in earlier[::-1][:_MOST_LISTED]]
-        if (more := len(earlier) - _MOST_LISTED) > 0:
-            lines.append(f"and {more} more, the deepest {max(e.fall for e in earlier[:more]):.1%}")
-    return Message(f"[Late] {_headline(last)}", "\n".join([*lines, f"Run: {run}"]), last.level)
+def summarise(messages: Sequence[Message], lines: int, dropped: int = 0) -> Message:
+    """The most severe that still holds in full, and a line each for the newest of the others."""
+    latest = {message.subject: message for message in messages}
+    last = messages[-1]
+    lead = max(latest.values(), key=lambda m: (_urgency(m) if SEVERITY[m.level] else (), m is last))
+    others = [f"{m.when.removesuffix(' UTC')} {m.title}" for m in messages if m is not lead]
+    if unlisted := dropped + max(0, len(others) - lines):
+        others = [f"{unlisted:,} earlier messages; see events.jsonl", *others[-lines:]]
+    return lead._replace(body="\n".join([lead.body, "Also:", *others])) if others else lead
+
+
+def state_now(unfinished: Sequence[Message], *, current: bool) -> str:
+    """What is open. Unless the bars are `current`, it may have changed since."""
+    state = "; ".join(f"{m.title} (open, as of {m.when})" for m in unfinished)
+    return f"{'Now' if current else 'At the last bar seen'}: {state or 'no sell-off is open'}."
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(map(plain, names[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
+
+
+def plain(name: str) -> str:
+    """A name that cannot start a line, make a link or a tag, or mention a whole channel."""
+    return "".join(c if c.isprintable() and c not in "<>[]@`" else "?" for c in name[:40])
+
+
+def stamp(time: int) -> str:
+    return moment(time - time % MINUTE)
+
+
+def _urgency(message: Message) -> tuple[int, bool]:
+    return SEVERITY[message.level], message.subject == SELLOFF
+
+
+def _fall(event: Record) -> tuple[str, list[str], str]:
+    """A sell-off's or a slide's title, lines and level."""
+    fall, level = Drawdown.from_events([event]), event["level"]
+    title = f"{_HEADS[event['type'], level]}: down {fall.fall:.1%}"
+    if level == "over":
+        title += " at its deepest"
+    peak = fall.at(fall.peak)
+    if not fall.dated and fall.peak // DAY == parse_time(event["time"]) // DAY:
+        peak = f"at {moment(fall.peak)[11:]}"
+    only = "only " * (2 * len(fall.venues) <= fall.trading)
+    share = f"{only}{fall.witnesses}: " if fall.witnesses else ""
+    lines = [
+        f"The market fell {fall.fall:.1%} from its peak {peak}.",
+        f"{fall.breadth:.0%} of assets fell.",
+        f"Seen on {share}{listed(fall.venues)}.",
+    ]
+    if fall.worst:
+        lines.append(f"Worst: {fallers(_plain_keys(fall.worst))}")
+    if fall.book_return is not None:
+        lines.append(f"The book {book_result(fall.book_return)} in that fall.")
+    if fall.unwatched:
+        return f"{fall.name.capitalize()} no longer watched", [fall.unwatched, *lines], "info"
+    return title, lines, level
+
+
+def _limit(event: Record) -> tuple[str, list[str], str]:
+    if event["value_at_risk"] is None or event["limit"] is None:
+        return "Book's limit no longer watched", [limit_change(event)], "info"
+    lines = [limit_change(event), unpriced(event["unpriced_share"])]
+    if shares := contributions(_plain_keys(event["contributions"])):
+        lines.append(f"Most of the risk: {shares}")
+    title = f"{_HEADS[LIMIT, event['level']]} of {amount(event['limit'])}"
+    return title, list(filter(None, lines)), event["level"]
+
+
+def _plain_keys(figures: Mapping[str, float]) -> dict[str, float]:
+    return {plain(name): figure for name, figure in figures.items()}
 
 
 def describe_blindness(
@@ -99,50 +166,13 @@ def explain_blindness(causes: Mapping[str, str], of: int, since: int) -> tuple[s
     """A headline, and the sentences under it."""
     whole = len(causes) == of
     title = "Monitor is blind" if whole else f"Monitor is blind to {len(causes)} of {of} venues"
-    lines = [f"Since {_stamp(since)} UTC, a sell-off {'' if whole else 'there '}would go unseen."]
+    lines = [f"Since {stamp(since)} UTC, a sell-off {'' if whole else 'there '}would go unseen."]
     for cause, sentence in _CAUSES.items():
         if venues := [venue for venue in causes if causes[venue] == cause]:
-            lines.append(sentence.format(_listed(venues)))
+            lines.append(sentence.format(listed(venues)))
     return title, lines
 
 
 def describe_recovery(since: int, run: str, *, replay: bool = False) -> Message:
-    body = f"It was blind, or partly so, from {_stamp(since)} UTC.\nRun: {run}"
+    body = f"It was blind, or partly so, from {stamp(since)} UTC.\nRun: {run}"
     return Message(("[Replay] " if replay else "") + "Monitor sees again", body, "over")
-
-
-def _listed(venues: Sequence[str]) -> str:
-    more = len(venues) - _MOST_LISTED
-    return ", ".join(map(_plain, venues[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
-
-
-def _headline(event: Event) -> str:
-    depth = f"{event.fall:.1%} at its deepest" if event.level == "over" else f"{event.fall:.1%}"
-    return f"{_HEADS[event.level]}: down {depth}"
-
-
-def _details(event: Event) -> list[str]:
-    same_day = event.since // DAY == event.time // DAY
-    since = _stamp(event.since)[11 if same_day else 0 :]
-    venues = _listed(event.venues)
-    if event.of > 1:
-        only = "only " if 2 * len(event.venues) <= event.of else ""
-        venues = f"{only}{len(event.venues)} of {event.of} venues: {venues}"
-    lines = [
-        f"{_stamp(event.time)} UTC",
-        f"The market fell {event.fall:.1%} from its peak at {since}.",
-        f"{event.breadth:.0%} of assets fell.",
-        f"Seen on {venues}.",
-    ]
-    if worst := list(event.worst.items())[:_MOST_LISTED]:
-        lines.append("Worst: " + ", ".join(f"{_plain(name)} {move:+.1%}" for name, move in worst))
-    return lines
-
-
-def _stamp(moment: int) -> str:
-    return format_time(moment)[:16].replace("T", " ")
-
-
-def _plain(name: str) -> str:
-    """A name that cannot start a line, make a link or a tag, or mention a whole channel."""
-    return "".join(c if c.isprintable() and c not in "<>[]@`" else "?" for c in name[:40])

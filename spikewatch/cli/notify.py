@@ -27,15 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
     start_logging("warning", as_json=False)
-    if not (receivers := config[Notifying].receivers(pauses=())):
+    if not (receivers := config[Notifying].receivers()):
         raise SettingsError("there is no address to test; give --notify URL")
     failed = []
     for receiver in receivers:
-        if asyncio.run(receiver.deliver(TEST)):
-            print(f"Sent a test message to {receiver.name}.")
+        if failure := asyncio.run(receiver.send(TEST)):
+            failed.append(f"{receiver.name}: {failure.reason}")
         else:
-            failed.append(receiver.name)
+            print(f"Sent a test message to {receiver.name}.")
     if failed:
         raise SpikewatchError(
-            f"could not send to {', '.join(failed)}; check the address, its token and the network"
+            f"could not send to {'; '.join(failed)}. Check the address, its token and the network"
         )

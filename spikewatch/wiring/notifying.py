@@ -1,15 +1,18 @@
-"""From `--notify` to a notifier beside the aggregator."""
+"""From `--notify` and `--ping` to what runs beside the aggregator."""
 
+import asyncio
 import re
 from collections.abc import Coroutine, Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from consumers.consuming import Recovery
-from consumers.notify.sending import PAUSES, Receiver
+from consumers.notify.ping import keep_pinging
+from consumers.notify.sending import Receiver, open_address
 from consumers.notify.service import NotifierService
 from consumers.notify.watchdog import Watchdog
-from consumers.notify.wording import Event
 from spikewatch.config import SecretsOption
 from stream.runtime.changes import NOBODY
 from stream.runtime.errors import SettingsError
@@ -29,6 +32,15 @@ def _addresses(text: str) -> tuple[str, ...]:
     return urls
 
 
+def _ping_url(text: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/?#@]+([/?#]\S*)?", url := text.strip()):
+        raise ValueError("expected one http:// or https:// URL, without a user or password")
+    return url
+
+
+_PING = SecretsOption(
+    _ping_url, "URL", "fetch this each minute while the monitor can see: a dead man's switch"
+)
 _NOTIFY = SecretsOption(
     _addresses, "URL", "tell this Apprise address of sell-offs and outages; may be repeated"
 )
@@ -39,14 +51,15 @@ class Notifying:
     """Notifications"""
 
     notify: tuple[str, ...] = field(default=(), repr=False, metadata={"option": _NOTIFY})
+    ping: str | None = field(default=None, repr=False, metadata={"option": _PING})
 
-    def receivers(self, pauses: Sequence[float] = PAUSES) -> list[Receiver]:
-        return [Receiver(url, number, pauses) for number, url in enumerate(self.notify, 1)]
+    def receivers(self) -> list[Receiver]:
+        return [r for number, url in enumerate(self.notify, 1) for r in open_address(url, number)]
 
 
 def describe_receivers(receivers: Sequence[Receiver]) -> str:
     """Their services' names, for the run's record. An address is a secret."""
-    return ", ".join(receiver.name for receiver in receivers) or NOBODY
+    return ", ".join(dict.fromkeys(receiver.address for receiver in receivers)) or NOBODY
 
 
 def refuse_addresses(words: Iterable[str]) -> None:
@@ -55,7 +68,7 @@ def refuse_addresses(words: Iterable[str]) -> None:
         raise SettingsError("a URL is no path or venue; give each address a --notify of its own")
 
 
-def with_notifier(
+async def with_notifier(
     aggregating: Coroutine[Any, Any, None],
     run: Run,
     service: "AggregatorService",
@@ -63,23 +76,30 @@ def with_notifier(
     recovery: Recovery,
     *,
     watched: bool = True,
-) -> Coroutine[Any, Any, None]:
-    """`aggregating`, which is `service` at work, with a notifier if there is anyone to tell.
+    ping: str | None = None,
+    folder: Path | None = None,
+) -> None:
+    """Await `aggregating`, which is `service` at work, with a notifier if there is anyone to tell.
 
-    If it is `watched`, a watchdog says when it has gone blind.
+    If it is `watched`, a watchdog says when it has gone blind, and `ping` is fetched while it has
+    not. `folder` holds the outbox if the broker cannot.
     """
-    if watched:
-        watchdog = Watchdog(
-            run, receivers, service.telemetry, lambda: service.aggregator.rounds.venues
-        )
-        aggregating = watchdog.beside(aggregating)
-    if not receivers:
-        return aggregating
     service.notified = describe_receivers(receivers)
+    notifier = NotifierService(run, receivers, recovery, service, folder) if receivers else None
+    pinging, telemetry = None, service.telemetry
+    if watched:
+        listeners: Any = [SimpleNamespace(deliver=notifier.tell)] if notifier else []
+        watchdog = Watchdog(run, listeners, telemetry, lambda: service.aggregator.rounds.venues)
+        aggregating = watchdog.beside(aggregating)
 
-    def replayed(event: Event) -> bool:
-        venues = service.aggregator.rounds.venues
-        return any(venues[name].replay for name in event.venues if name in venues)
+        def sees() -> bool:
+            leading = telemetry.levels.get(("leading", ""))
+            return bool(leading) and not (telemetry.fault() or telemetry.blind)
 
-    notifier = NotifierService(run, receivers, recovery, service.telemetry, replayed)
-    return notifier.beside(aggregating)
+        if ping:
+            pinging = asyncio.create_task(keep_pinging(ping, sees))
+    try:
+        await (notifier.beside(aggregating) if notifier else aggregating)
+    finally:
+        if pinging:
+            pinging.cancel()
