@@ -136,12 +136,20 @@ class Pipeline:
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
 
         address = config[Watching].metrics
-        watched = bool(self._receivers) or not publisher.replay
+        ping = config[Notifying].ping
+        watched = bool(self._receivers or ping) or not publisher.replay
 
         async def aggregate() -> None:
             fusing = aggregator.serve(publisher.epoch, stand_by=False)
             await with_notifier(
-                fusing, run, aggregator, self._receivers, config[Recovery], watched=watched
+                fusing,
+                run,
+                aggregator,
+                self._receivers,
+                config[Recovery],
+                watched=watched,
+                ping=ping,
+                folder=None if durable or publisher.replay else folder.path,
             )
             run.stop.set()
 
