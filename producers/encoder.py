@@ -9,13 +9,13 @@ import numpy as np
 from producers.split import deal, venue_names
 from stream.broker import Outgoing
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, Rows
+from stream.market.reader import MarketReader
+from stream.market.rows import Rows
 from stream.runtime.changes import Change, with_history
 from stream.runtime.errors import SettingsError
 from stream.runtime.settings import Model
 from stream.runtime.times import format_time
-from stream.signals.outliers import Outlier
-from stream.signals.selloff import Notice, SelloffDetector
+from stream.signals.bar_signals import BarSignals
 from stream.wire.codec import Fields, document, encode, encode_batch
 from stream.wire.codec.documents import with_leg
 from stream.wire.topics import Topics
@@ -51,18 +51,21 @@ class Encoder:
     def __init__(self, name: str, model: Model, topics: Topics, split: int | None) -> None:
         self.name = name
         self.venues = venue_names(name, split) if split else [name]
-        self.maker = RowMaker(model.rules) if split else None
+        # A node that is dealt some of the rows cannot see a drawdown.
+        self._market = BarSignals(name, model) if split else None
         self.progress = Progress(name)
         self.cursor = 0
         self._model, self._topics = model, topics
-        # A node that is dealt some of the rows cannot see a drawdown.
-        self._detector = SelloffDetector(name, model.selloff_rules) if split else None
+
+    @property
+    def maker(self) -> MarketReader | None:
+        """What reads the bars, if the producer does so itself."""
+        return self._market.reader if self._market else None
 
     def remember(self, changes: Sequence[Change]) -> None:
         """Judge what was published before by the settings of its time, so that a fall ends."""
-        if ours := [change for change in changes if change.venue == self.name]:
-            rules = with_history(self._model, ours).selloff_rules
-            self._detector = SelloffDetector(self.name, rules)
+        if self._market and (ours := [change for change in changes if change.venue == self.name]):
+            self._market = BarSignals(self.name, with_history(self._model, ours))
 
     def recognise(self, first: Bars) -> None:
         """Refuse a history that overlaps what was published and starts differently."""
@@ -85,13 +88,11 @@ class Encoder:
     def messages(self, bars: Bars) -> list[Outgoing]:
         """What to publish for the block that starts at the cursor."""
         self.cursor = bars.end
-        batches: list[Bars] | list[Rows] = self.maker.push(bars) if self.maker else [bars]
+        rows, notices = self._market.push(bars) if self._market else ([], [])
+        batches: Sequence[Bars | Rows] = rows if self._market else [bars]
         through = self.progress.through
         fresh = [batch.between(through, batch.end) for batch in batches if batch.end > through]
         messages = [message for batch in fresh for message in self._encode(batch)]
-        notices: list[Notice | Outlier] = []
-        if self._detector and self.maker:
-            notices += [*self._detector.push(bars), *self.maker.take_outliers(self.name)]
         first = self._topics.bars(self.venues[0]).name
         return [Outgoing(first, encode(n)) for n in notices if n.time > through] + messages
 

@@ -14,14 +14,16 @@ from consumers.sequence import refuse_future
 from stream.arrays import Floats, State
 from stream.broker import Record
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, Rows, positions
+from stream.market.columns import positions
+from stream.market.outliers import Outlier
+from stream.market.rows import Rows
 from stream.market.values import requirement
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.settings import Model
-from stream.signals.outliers import Outlier
+from stream.signals.bar_signals import BarSignals
+from stream.signals.drawdown import Notice
 from stream.signals.readings import VenueSignals
-from stream.signals.selloff import Notice, SelloffDetector
 from stream.spectral import Tracker, make_tracker
 from stream.wire.codec import decode_for_node
 from stream.wire.messages import Context, End, ForAggregator, Open, Report
@@ -47,8 +49,8 @@ class Output:
 class Node:
     next_offset: int
     intake: Intake
-    _maker: RowMaker
-    _detector: SelloffDetector
+    _market: BarSignals
+    _told: int | None  # the time of the latest notice that the producer has sent for the venue
     _reported: int | None
     _batch: Rows | None  # the rows so far of the round under way
     _symbols: tuple[str, ...]
@@ -59,21 +61,23 @@ class Node:
         self.venue = venue
         self.next_offset = 0
         self._model, self._private = model, private
-        self._maker = RowMaker(model.rules)
-        self._detector = SelloffDetector(venue, model.selloff_rules)
-        self.intake = Intake(model, self._maker.check)
+        self._market = BarSignals(venue, model)
+        self.intake = Intake(model, self._market.reader.check)
         self._blanked: set[str] = set()
-        self._reported = self._batch = self._tracker = None
+        self._told = self._reported = self._batch = self._tracker = None
         self._symbols = ()
-        self._signals = VenueSignals(
-            model.k, model.half_life / model.round, market=model.is_market, private=private
-        )
+        self._signals = VenueSignals(model, private=private)
         self._output = Output()
 
     @property
     def notes(self) -> Counter[str]:
         """What was skipped, and why."""
-        return self._maker.notes
+        return self._market.reader.notes
+
+    @property
+    def asset_notes(self) -> dict[str, Counter[str]]:
+        """What was taken as filled or passed over, by asset."""
+        return self._market.reader.asset_notes
 
     def handle(self, records: Iterable[Record], now: int) -> Output:
         self._output = output = Output()
@@ -101,9 +105,11 @@ class Node:
         if isinstance(message, Notice | Outlier):
             refuse_future(message.time, now)
             self._announce([message])
+            if isinstance(message, Notice):
+                self._told = max(message.time, self._told or message.time)
             return
         refuse_future(message.end, now)
-        self._accept(self.intake.take(message, record))
+        self._accept(self.intake.take(message, record, now))
 
     def _accept(self, taken: Taken) -> None:
         self._output.duplicates += taken.duplicates
@@ -139,12 +145,14 @@ class Node:
     def _take(self, batch: Bars | Rows) -> None:
         if self._reported is None:
             self._reported = self._floor(batch.start)
-        made = self._maker.push(batch) if isinstance(batch, Bars) else [batch]
-        if isinstance(batch, Bars):
+        if isinstance(batch, Rows):
+            made = [batch]
+        else:
             if self._output.judged_from is None:
                 self._output.judged_from = batch.start
+            made, notices = self._market.push(batch)
             # A notice goes before the report of its round, which tells that none is still to come.
-            self._announce([*self._detector.push(batch), *self._maker.take_outliers(self.venue)])
+            self._announce([one for one in notices if self._told is None or one.time > self._told])
         for rows in made:
             for part in rows.by_round(self._model.round):
                 self._gather(part)
@@ -153,6 +161,9 @@ class Node:
         if (through := self._floor(batch.end)) > self._reported:
             self._output.fusion.append(Report(self.venue, self._reported, through, None))
             self._reported = through
+        sent = self._output.fusion
+        if sent and isinstance(sent[-1], Report) and (due := self._market.reader.due):
+            sent[-1] = replace(sent[-1], due=due)
 
     def _announce(self, notices: list[Notice | Outlier]) -> None:
         if self._private:

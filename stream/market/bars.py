@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from stream.arrays import Floats
+from stream.runtime.times import DAY, format_time
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,3 +39,8 @@ class Bars:
         last = max(first, -((self.start - end) // self.interval))
         opens = self.start + first * self.interval
         return type(self)(self.symbols, opens, self.interval, self.close[first:last])
+
+
+def date_of(opens: int, interval: int) -> str | None:
+    """The date by which people know a daily or longer bar. A shorter one has none."""
+    return format_time(opens)[:10] if interval >= DAY else None

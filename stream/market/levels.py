@@ -33,25 +33,25 @@ class Levels:
         self.quiet, self.listed = spread(self.quiet, source, _NEVER), spread(self.listed, source, 0)
 
     def standardise(
-        self, readings: Floats, times: Ints, rules: RowRules, interval: int
+        self, readings: Floats, times: Ints, firsts: Ints, rules: RowRules, interval: int
     ) -> tuple[Floats, Flags]:
         """(reading - mean) / deviation as known before each round, and which series take part.
 
-        `readings` is rounds by bars by series. A missing reading is taken to be at the mean.
+        The rounds begin at the bars numbered in `firsts`. A missing reading is taken for the mean.
         """
         scores = np.zeros(readings.shape)
-        present = np.zeros(readings[:, 0].shape, bool)
-        observed = ~np.isnan(readings)
-        for i in np.flatnonzero(observed.any(axis=(1, 2))).tolist():
-            self._follow(readings[i], times[i], rules.delisted_after(interval))
+        present = np.zeros((len(firsts), readings.shape[1]), bool)
+        for i, bars in enumerate(map(slice, firsts, [*firsts[1:], None])):
+            self._follow(readings[bars], times[bars], rules.delisted_after(interval))
+            observed, start = ~np.isnan(readings[bars]), times[bars][0] // rules.round * rules.round
             known = (self.weight >= _MIN_READINGS) & (self.variance > 0)
-            warm = times[i, 0] - self.listed >= rules.warmup_for(interval)
-            present[i] = known & warm & observed[i].any(axis=0) & (self.quiet <= rules.silence)
-            centred = np.where(observed[i], readings[i] - self.mean, 0.0)
+            warm = start - self.listed >= rules.warmup_for(interval)
+            present[i] = known & warm & observed.any(axis=0) & (self.quiet <= rules.silence)
+            centred = np.where(observed, readings[bars] - self.mean, 0.0)
             deviation = np.where(known, np.sqrt(self.variance), np.inf)
-            scores[i] = centred / deviation
+            scores[bars] = centred / deviation
             centred = centred.clip(-_WINSOR * deviation, _WINSOR * deviation)
-            self._learn(centred, observed[i].sum(axis=0), rules.decay_for(interval))
+            self._learn(centred, observed.sum(axis=0), rules.decay_for(interval))
         return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE), present
 
     def _follow(self, readings: Floats, times: Ints, lapse: int) -> None:

@@ -25,9 +25,9 @@ class RowRules:
         return max(self.warmup, MIN_WARMUP_BARS * interval)
 
     def decay_for(self, interval: int) -> float:
-        """The share of a scale's memory that outlasts one round."""
+        """The share of a scale's memory that outlasts one round, or one bar if that is longer."""
         half_life = max(self.half_life, MIN_HALF_LIFE_BARS * interval)
-        return float(0.5 ** (self.round / half_life))
+        return float(0.5 ** (max(self.round, interval) / half_life))
 
     def delisted_after(self, interval: int) -> int:
         """The silence, in bars, after which a ticker is taken for a new listing."""

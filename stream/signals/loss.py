@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from statistics import median
+from typing import Annotated, TypeAlias
 
 import numpy as np
+from msgspec import Meta
 
 from stream.arrays import Floats
+from stream.market.closures import MOST_CLOSURES, WEEK, Closure
 from stream.market.rows import Rows
 from stream.runtime.settings import Model
+from stream.runtime.times import DAY
 from stream.signals.declaration import (
     Chart,
     ClosedRound,
@@ -19,7 +23,13 @@ from stream.signals.declaration import (
     Total,
     Unsigned,
 )
-from stream.signals.outlook import Forecast, Outlook, realised_variance
+from stream.signals.outlook import Outlook, realised_variance
+from stream.signals.trading_time import halted_rounds
+from stream.signals.volatility import Forecast
+
+_Time: TypeAlias = Annotated[int, Meta(ge=-(2**48), le=2**48)]
+_Period: TypeAlias = Annotated[int, Meta(ge=DAY, le=WEEK)]
+Closures: TypeAlias = Annotated[list[tuple[_Time, _Time, _Period]], Meta(max_length=MOST_CLOSURES)]
 
 
 class MarketReturn:
@@ -28,10 +38,15 @@ class MarketReturn:
     def update(self, rows: Rows, directions: Floats) -> Readings:
         returns = rows.returns
         market = rows.market if returns is None else returns.sum(axis=1) / len(rows.symbols)
-        return {
+        readings: Readings = {
             "market_return": sum(market.tolist()),
             "realised_variance": realised_variance(market),
         }
+        if halted := halted_rounds(rows):
+            readings["halted"] = halted
+        if rows.closures:
+            readings["closures"] = [list(closure) for closure in rows.closures]
+        return readings
 
 
 class MarketLoss:
@@ -48,8 +63,13 @@ class MarketLoss:
             market_return = float(whole(returns.values()))
             bars = round(whole([closed.estimates[venue].n for venue in returns]))
             variance = float(whole(variances.values()))
-            number = closed.end // self._round
-            forecast = self._outlook.update(number, market_return, variance, bars)
+            halted = whole([closed.readings[venue].get("halted") or 0.0 for venue in returns])
+            # The market closes if most venues do.
+            hours = list(closed.known("closures").values())
+            closures = map(Closure._make, hours[0] if 2 * len(hours) > len(returns) else ())
+            forecast = self._outlook.update(
+                closed.end // self._round, market_return, variance, bars, list(closures), halted
+            )
         return {
             "market_return": market_return,
             "value_at_risk": forecast.value_at_risk,
@@ -73,7 +93,12 @@ SIGNAL = Signal(
     order=40,
     market_only=True,
     confidential=True,
-    readings={"market_return": Finite, "realised_variance": Unsigned},
+    readings={
+        "market_return": Finite,
+        "realised_variance": Unsigned,
+        "halted": Unsigned,
+        "closures": Closures,
+    },
     reader=lambda model: MarketReturn(),
     fusion=MarketLoss,
     keys=(

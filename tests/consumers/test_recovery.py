@@ -99,6 +99,7 @@ def test_a_private_node_keeps_back_its_context_and_its_markets_return():
     public = [json.loads(report) for report in reports("a", "robust")]
     for readings in (report["readings"] for report in public if "readings" in report):
         del readings["market_return"], readings["realised_variance"]
+        readings.pop("halted", None)
     assert ([json.loads(encode(one)) for one in output.fusion], output.context) == (public, [])
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, RowRules
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.times import MINUTE
 from stream.state import load, save
 
@@ -24,12 +25,17 @@ def rows(missing, bounded, batch=1800):
 
 
 def test_only_the_robust_method_shrinks_a_catch_up():
-    assert rows(11, True)[-65, :11] == pytest.approx(rows(11, False)[-65, :11] / 6)
+    assert rows(7, True)[-65, :7] == pytest.approx(rows(7, False)[-65, :7] / 6)
 
 
 def test_a_hole_in_a_few_assets_is_left_alone():
     assert np.array_equal(rows(5, True), rows(5, False))
 
 
-def test_batches_and_restarts_change_nothing():
-    assert np.array_equal(rows(11, True, batch=7), rows(11, True))
+def test_a_hole_in_nearly_all_assets_is_a_halt():
+    assert rows(11, True) == pytest.approx(rows(12, True))
+
+
+@pytest.mark.parametrize("missing", [7, 11])
+def test_batches_and_restarts_change_nothing(missing):
+    assert np.array_equal(rows(missing, True, batch=7), rows(missing, True))

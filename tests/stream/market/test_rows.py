@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, RowRules
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.state import load, save
 from stream.wire.codec import pack, unpack
@@ -75,13 +76,14 @@ def test_a_column_for_a_later_listing_changes_nothing_before_it():
 
 
 @pytest.mark.parametrize("form", ["missing", "empty", "frozen"])
-def test_no_return_spans_a_halt(form):
+def test_the_row_after_a_halt_holds_its_whole_move_scaled_by_its_length(form):
     bars = walk(12, 300)
-    bars.close[140:] *= 2
+    before = rows_of([bars])[100]
+    move = np.log(bars.close[140] / bars.close[99]) / np.log(bars.close[100] / bars.close[99])
     bars.close[100:140] = bars.close[99] if form == "frozen" else np.nan
     rows = rows_of(pieces(bars, [100, 140])[::2] if form == "missing" else [bars])
-    assert sorted(set(range(60, 300)) - rows.keys()) == list(range(100, 141))
-    assert max(abs(x) for row in rows.values() for x in row.values()) < 6
+    assert sorted(set(range(60, 300)) - rows.keys()) == list(range(100, 140))
+    assert list(rows[140].values()) == pytest.approx(move * list(before.values()) / np.sqrt(41))
 
 
 def test_a_quiet_asset_has_zero_returns_and_then_drops_out():
@@ -121,4 +123,4 @@ def test_the_part_of_a_round_before_the_first_bar_is_no_halt():
     bars, maker = walk(3, 200), RowMaker(RULES)
     bars.close[100:107] = np.nan
     maker.push(bars.between(START + 3 * MINUTE, bars.end))
-    assert maker.notes["halted bars"] == 7
+    assert maker.reader.notes["halted bars"] == 7

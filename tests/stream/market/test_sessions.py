@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from consumers.node.machine import Node
-from stream.market.rows import RowRules
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE, format_time
 from tests.stream.market.test_rows import rows_of
@@ -38,6 +39,13 @@ def with_lunch():
     bars = sessions()
     bars.close.reshape(30, BARS, 8)[:, 66:72] = np.nan
     return bars
+
+
+def halts(bars, rules):
+    """The length of each row that is longer than a bar, by the number of its bar."""
+    made = [rows for rows in RowMaker(rules).push(bars) if rows.symbols]
+    pairs = (pair for rows in made for pair in zip(rows.times, rows.lengths, strict=True))
+    return {(time - START) // bars.interval: length for time, length in pairs if length > 1}
 
 
 def size(rows, days, bar):
@@ -75,7 +83,7 @@ def test_a_crash_on_a_monday_is_kept():
 def test_holes_in_a_market_that_never_closes_stay_halts():
     bars = replace(walk(8, 140), interval=DAY)
     bars.close[[40, 60, 80, 100]] = np.nan
-    assert not {41, 61, 81, 101} & {minute // 1440 for minute in rows_of([bars], DAILY)}
+    assert halts(bars, DAILY) == {41: 2, 61: 2, 81: 2, 101: 2}
 
 
 @pytest.mark.parametrize(("change", "opening"), [(99, 56), (20, 52)])
@@ -98,8 +106,8 @@ def test_nights_do_not_shrink_the_sessions_rows():
 
 def test_the_first_opening_that_is_believed_is_no_burst():
     rows = rows_of([sessions(busy=56)], HOURLY)
-    first = min(minute // 1440 for minute in rows if minute % 1440 == 56 * 15)
-    assert size(rows, [first], 56) == pytest.approx(1)
+    assert halts(sessions(), HOURLY).keys() == {BARS + 56, 2 * BARS + 56}
+    assert size(rows, [3], 56) == pytest.approx(1)
 
 
 def test_the_return_over_lunch_is_used_and_is_no_burst():
@@ -113,7 +121,7 @@ def test_a_fall_over_lunch_stands_out_and_a_halt_at_another_hour_is_a_halt():
     bars.close[27 * BARS + 60 : 27 * BARS + 64] = np.nan
     rows = rows_of([bars], HOURLY)
     assert size(rows, [25], 72) > 5
-    assert (27 * BARS + 64) * 15 not in rows
+    assert halts(bars, HOURLY)[27 * BARS + 64] == 5
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,7 +8,7 @@ import pytest
 
 from producers.files import open_history
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker
+from stream.market.row_maker import RowMaker
 from stream.runtime.settings import Model
 from stream.signals.stress import Stress
 from stream.spectral import make_fusion, make_tracker

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream.market.rows import RowMaker
+from stream.market.row_maker import RowMaker
 from stream.runtime.settings import Model
 from stream.runtime.times import MINUTE
 from tests.support.cli import estimates, spikewatch

@@ -11,8 +11,9 @@ from stream.runtime.errors import MessageError
 from stream.runtime.options import percentage
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
+from stream.signals.bar_signals import BarSignals
+from stream.signals.drawdown import LEVELS, Notice
 from stream.signals.episodes import Episodes
-from stream.signals.selloff import LEVELS, Notice, SelloffDetector, SelloffRules
 from stream.state import load, save
 from stream.wire.codec import decode_for_aggregator, encode, pack, unpack
 from tests.support.market import START, pieces, shocked, walk
@@ -21,8 +22,12 @@ CALM = walk(12, 900)
 VENUES = ["a", "b", "c"]
 
 
-def notices(bars, rules=None):
-    return SelloffDetector("v", rules or SelloffRules()).push(bars)
+def signals(**settings):
+    return BarSignals("v", Model(round=DAY, method="paper", **settings))
+
+
+def notices(bars, kind="selloff", **settings):
+    return [one for one in signals(**settings).push(bars)[1] if one.kind == kind]
 
 
 def levels(bars):
@@ -63,21 +68,16 @@ def test_a_rally_raises_nothing():
 
 
 def test_a_fall_across_a_weekend_counts():
-    detector, (friday, monday) = (
-        SelloffDetector("v", SelloffRules()),
-        pieces(shocked(CALM, 300, 0.9), [300]),
-    )
-    assert detector.push(friday) == []
-    assert detector.push(replace(monday, start=monday.start + 2 * DAY))[0].level == "critical"
+    venue, (friday, monday) = signals(), pieces(shocked(CALM, 300, 0.9), [300])
+    assert venue.push(friday)[1] == []
+    assert venue.push(replace(monday, start=monday.start + 2 * DAY))[1][0].level == "critical"
 
 
 def test_thin_trading_does_not_deepen_a_fall():
     close = walk(60, 900).close * 0.999 ** np.clip(np.arange(900) - 300, 0, 50)[:, None]
     full = replace(walk(60, 900), close=close)
     thin = np.where(np.random.default_rng(1).random(close.shape) < 0.4, close, np.nan)
-    deepest = [
-        notices(bars, SelloffRules(0.03))[-1].fall for bars in (full, replace(full, close=thin))
-    ]
+    deepest = [notices(bars, fall=0.03)[-1].fall for bars in (full, replace(full, close=thin))]
     assert deepest[1] == pytest.approx(deepest[0], rel=0.15)
 
 
@@ -92,19 +92,19 @@ def test_a_quiet_market_is_judged_by_its_own_moves():
 def test_batching_and_restarts_change_no_notice(cuts, interval):
     bars = replace(shocked(shocked(CALM, 300, 0.95), 700, 0.99), interval=interval)
     bars.close[np.random.default_rng(0).random(bars.close.shape) < 0.3] = np.nan
-    told, state = [], save(SelloffDetector("v", SelloffRules()))
+    told, state = [], save(signals())
     for piece in pieces(bars, cuts):
-        detector = SelloffDetector("v", SelloffRules())
+        detector = signals()
         load(detector, unpack(pack(state)))
-        told += detector.push(piece)
+        told += detector.push(piece)[1]
         state = save(detector)
-    assert told == notices(bars) != []
+    assert told == signals().push(bars)[1] != []
 
 
 def test_levels_never_sell_off():
     fallen = shocked(walk(5, 200), 100, 0.5)
-    assert notices(fallen, Model().selloff_rules)
-    assert not notices(fallen, Model(values="levels").selloff_rules)
+    assert notices(fallen)
+    assert not notices(fallen, values="levels")
 
 
 def test_a_fall_that_one_of_three_venues_sees_stays_a_warning():
@@ -119,7 +119,9 @@ def test_an_episode_ends_when_its_only_venue_has_gone():
     episodes = Episodes()
     episodes.take(notice("a", 1, "warning"), VENUES)
     assert episodes.expire(START + HOUR, ["b"]) == episodes.expire(START + DAY, VENUES) == []
-    assert [event["level"] for event in episodes.expire(START + DAY, ["b"])] == ["over"]
+    assert episodes.expire(START + DAY + HOUR, ["b"]) == []
+    (event,) = episodes.expire(START + DAY + 3 * HOUR, ["b"])
+    assert (event["level"], event["reason"]) == ("over", "silent")
 
 
 @settings(derandomize=True, deadline=None)

@@ -1,7 +1,4 @@
-"""Checkpoints of release 0.1.0, put into the layout that `stream.state` loads.
-
-Only what was renamed or rearranged is here. A field that is new keeps its first value.
-"""
+"""From layout 1, of release 0.1.0, to layout 2."""
 
 from typing import Any
 
@@ -9,14 +6,8 @@ import numpy as np
 
 from stream.arrays import Floats, State
 
-LAYOUT = 2
-"""Every checkpoint says its layout, except those of 0.1.0."""
-
 
 def upgraded(saved: State) -> State:
-    """The fields of a node's or the aggregator's `Checkpoint`, whichever layout it is in."""
-    if "layout" in saved:
-        return {key: value for key, value in saved.items() if key != "layout"}
     if "maker" in saved:
         return {"next_offset": saved["seen"], "machine": _node(saved), "service": {}}
     service = {
@@ -45,7 +36,7 @@ def _row_maker(old: State) -> State:
     prices = {key: assets[key] for key in ("price", "linked", "quiet")}
     new = {
         "notes": old["notes"],
-        "prices": prices | {"absent": np.zeros(len(assets["price"]), np.int64)},
+        "prices": prices,
         "scales": {key: assets[key] for key in ("squares", "weight", "listed")},
     }
     if old["open"]:
