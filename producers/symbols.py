@@ -111,15 +111,19 @@ def match(wanted: Iterable[str], available: Iterable[str]) -> dict[str, str]:
         offered.setdefault(canonical(name), name)
     found = {}
     for name in wanted:
-        base, quote = split_pair(name)
-        spellings = [base + (quote or "")]
-        if quote is None or quote in _DOLLARS:
-            spellings += [*(base + dollar for dollar in _DOLLARS), base]
-        # WBTC or STETH may look like a pair and be a bare coin.
-        spellings += [spellings[0] + dollar for dollar in _DOLLARS]
-        if hit := next((offered[s] for s in spellings if s in offered), None):
+        if hit := next((offered[s] for s in spellings(name) if s in offered), None):
             found[name] = hit
     return found
+
+
+def spellings(name: str) -> list[str]:
+    """The canonical names that `name` may stand for, the likeliest first."""
+    base, quote = split_pair(name)
+    names = [base + (quote or "")]
+    if quote is None or quote in _DOLLARS:
+        names += [*(base + dollar for dollar in _DOLLARS), base]
+    # WBTC or STETH may look like a pair and be a bare coin.
+    return names + [names[0] + dollar for dollar in _DOLLARS]
 
 
 def is_risk_asset(name: str) -> bool:
