@@ -1,6 +1,6 @@
 """A slow, exponentially weighted covariance of assets that come and go."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -9,10 +9,14 @@ from stream.market.columns import positions, spread
 from stream.runtime.limits import MAX_ASSETS
 from stream.state import SavedAs
 
-_FORGOTTEN = 1e-3
+_DELISTED_BELOW = 0.5**0.25
+"""An asset counts as delisted once it has been absent for a quarter of a half-life."""
+_DELISTED_SPEED = 8
+"""Its past then fades this many times as fast, for the matrix's size sets the cost."""
+_FORGOTTEN = 0.01
 """An absent asset is dropped once its presence is below this."""
 _WIDE = 256
-"""From this many assets, finding only the leading eigenvalues repays importing SciPy."""
+"""From this many assets, single precision repays importing SciPy."""
 
 
 def _triangle(matrix: Floats) -> Floats:
@@ -37,9 +41,16 @@ class SlowCovariance:
     _matrix: Annotated[Floats, SavedAs(_triangle, _symmetric)]
     _counts: Floats
     """The same discounted sum, of 1 wherever an asset was present."""
+    _recency: Floats
+    """The weight that each asset's last sample has now."""
 
     def __init__(self) -> None:
         self.symbols, self._matrix, self._counts = (), np.zeros((0, 0)), np.zeros(0)
+        self._recency = np.zeros(0)
+
+    def after_load(self) -> None:
+        if len(self._recency) != len(self.symbols):  # layout 2 has none
+            self._recency = np.ones(len(self.symbols))
 
     @property
     def presence(self) -> Floats:
@@ -55,24 +66,41 @@ class SlowCovariance:
         if symbols != self.symbols:
             self._admit(symbols)
             samples = spread(samples, positions(self.symbols, symbols), np.nan)
-        weights = decay ** np.arange(len(samples))[::-1]
-        weighted = np.nan_to_num(samples) * np.sqrt(weights)[:, None]
-        self._matrix *= decay ** len(samples)
+        weights, kept = decay ** np.arange(len(samples))[::-1], decay ** len(samples)
+        present = ~np.isnan(samples)
+        weighted = np.where(present, samples, 0.0) * np.sqrt(weights)[:, None]
+        self._matrix *= kept
         self._matrix += weighted.T @ weighted
-        self._counts = decay ** len(samples) * self._counts + weights @ ~np.isnan(samples)
+        self._counts = kept * self._counts + weights @ present
+        self._recency = np.maximum(kept * self._recency, (weights[:, None] * present).max(axis=0))
+        if (delisted := self._recency < _DELISTED_BELOW).any():
+            scale = np.where(delisted, kept ** ((_DELISTED_SPEED - 1) / 2), 1.0)
+            self._matrix *= scale
+            self._matrix *= scale[:, None]
+            self._counts *= scale**2
 
-    def leading(self, count: int) -> tuple[Floats, Floats]:
-        """The `count` largest eigenvalues, largest first, and their eigenvectors as columns."""
-        p = len(self._matrix)
-        if p < _WIDE:
-            values, vectors = np.linalg.eigh(self._matrix)
+    def eigenvalues(self, count: int) -> Floats:
+        """The `count` largest, largest first."""
+        if len(self._matrix) < _WIDE:
+            values = np.linalg.eigvalsh(self._matrix)
         else:
-            from scipy.linalg import eigh
+            values = self.trace * self._single_precision(eigvals_only=True).astype(float)
+        return np.asarray(np.maximum(values[::-1][:count], 0.0))
 
-            unit = (self._matrix / self.trace).astype(np.float32)
-            values, vectors = eigh(unit, subset_by_index=(p - count, p - 1), check_finite=False)
-            values = self.trace * values.astype(np.float64)
-        return np.maximum(values[::-1][:count], 0.0), vectors[:, ::-1][:, :count]
+    def eigenvectors(self, count: int) -> Floats:
+        """Those of the `count` largest eigenvalues, as columns."""
+        if (p := len(self._matrix)) < _WIDE:
+            _, vectors = np.linalg.eigh(self._matrix)
+        else:
+            _, vectors = self._single_precision(subset_by_index=(p - count, p - 1))
+        return np.asarray(vectors[:, ::-1][:, :count])
+
+    def _single_precision(self, **wanted: Any) -> Any:
+        """The decomposition of S over its trace."""
+        from scipy.linalg import eigh
+
+        unit = (self._matrix / self.trace).astype(np.float32)
+        return eigh(unit.T, lower=False, overwrite_a=True, check_finite=False, **wanted)
 
     def _admit(self, symbols: tuple[str, ...]) -> None:
         """Make room for `symbols`, keeping as many of the remembered assets as the limit allows."""
@@ -82,5 +110,7 @@ class SlowCovariance:
         everyone = tuple(sorted([*symbols, *left[: max(MAX_ASSETS - len(symbols), 0)]]))
         if everyone != self.symbols:
             source = positions(everyone, self.symbols)
-            self._matrix = spread(spread(self._matrix, source, 0.0).T, source, 0.0)
-            self.symbols, self._counts = everyone, spread(self._counts, source, 0.0)
+            # A newcomer's -1 takes the row and column of zeros that are padded on.
+            self._matrix = np.pad(self._matrix, (0, 1)).take(source, axis=0).take(source, axis=1)
+            self._counts = spread(self._counts, source, 0.0)
+            self.symbols, self._recency = everyone, spread(self._recency, source, 0.0)

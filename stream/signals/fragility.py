@@ -41,6 +41,8 @@ _LEAST_SAMPLES = 96
 _PERIOD = 4 * HOUR
 _WIDE = 300
 """Past this many assets the period grows as p², for a decomposition's cost grows as p³."""
+_NARROW, _CENTRALITY_RENEWALS = 100, 10
+"""Past this many assets, eigenvectors are found only so many times in a half-life."""
 _LEAST_FADE_ROUNDS = 20
 _FADED = 0.01
 
@@ -50,6 +52,7 @@ class Coupling:
     fragility: float
     shift: float | None
     centrality: dict[str, float]
+    """Empty if it was not renewed."""
 
 
 def absorbed(eigenvalues: Floats, assets: float) -> Floats:
@@ -110,7 +113,7 @@ class Fragility:
             readings["fragility"] = latest.fragility
             if latest.shift is not None:
                 readings["fragility_shift"] = latest.shift
-            if renewed:
+            if renewed and latest.centrality:
                 readings["centrality"] = latest.centrality
         return readings
 
@@ -163,16 +166,18 @@ class Fragility:
     def _decompose(self, new_samples: int, present: tuple[str, ...]) -> Coupling:
         covariance = self._covariance
         assets = float(covariance.presence.sum())
-        eigenvalues, eigenvectors = covariance.leading(math.ceil(assets / 5))
-        eigenvalues = absorbed(eigenvalues, assets)
+        eigenvalues = absorbed(covariance.eigenvalues(math.ceil(assets / 5)), assets)
         fragility = min(float(eigenvalues.sum()) / covariance.trace, 1.0)
-
-        scores = centrality(eigenvalues, eigenvectors)
-        ranked = np.argsort(-scores, kind="stable").tolist()
-        here = set(present)
-        central = [asset for asset in ranked if covariance.symbols[asset] in here][:CENTRAL_ASSETS]
-        names = {covariance.symbols[asset]: round(float(scores[asset]), 5) for asset in central}
+        every = _half_life(self._spacing) // _CENTRALITY_RENEWALS if len(present) > _NARROW else 1
+        names = self._central(eigenvalues, present) if self._learnt % every < new_samples else {}
         return Coupling(fragility, self._shift(fragility, new_samples), names)
+
+    def _central(self, eigenvalues: Floats, present: tuple[str, ...]) -> dict[str, float]:
+        symbols, here = self._covariance.symbols, set(present)
+        scores = centrality(eigenvalues, self._covariance.eigenvectors(len(eigenvalues)))
+        ranked = np.argsort(-scores, kind="stable").tolist()
+        central = [asset for asset in ranked if symbols[asset] in here][:CENTRAL_ASSETS]
+        return {symbols[asset]: round(float(scores[asset]), 5) for asset in central}
 
     def _shift(self, fragility: float, new_samples: int) -> float | None:
         window = _half_life(self._spacing)

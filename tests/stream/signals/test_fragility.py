@@ -35,8 +35,8 @@ def daily(returns):
 
 @pytest.mark.parametrize("assets", [10, 260])
 def test_it_is_the_top_fifths_share_of_a_covariance_with_a_half_life_of_250_days(assets):
-    returns = coupled(120, assets)
-    weighted = returns * np.sqrt(0.5 ** (np.arange(120)[::-1, None] / 250))
+    returns = coupled(125, assets)
+    weighted = returns * np.sqrt(0.5 ** (np.arange(125)[::-1, None] / 250))
     values, vectors = np.linalg.eigh(weighted.T @ weighted)
     top, loadings = values[-assets // 5 :], abs(vectors[:, -assets // 5 :])
     central = np.sort((loadings / loadings.sum(axis=0)) @ top / top.sum())[:-6:-1]
@@ -64,6 +64,15 @@ def test_assets_that_come_and_go_make_no_step(absent):
     assert abs(np.diff([one.fragility for one in readings[590:]])).max() < 0.015
     present = {name for name, r in zip(names(20), returns[-1], strict=True) if not np.isnan(r)}
     assert set(readings[-1].centrality) <= present
+
+
+def test_delisted_assets_are_soon_forgotten_and_those_that_rest_at_weekends_are_not():
+    returns = coupled(700, 20)
+    returns[400:, 15:] = returns[np.arange(700) % 7 > 4, :5] = np.nan
+    weighted = np.nan_to_num(returns[:, :15]) * np.sqrt(0.5 ** (np.arange(700)[::-1, None] / 250))
+    values = np.linalg.eigvalsh(weighted.T @ weighted)[::-1]
+    top = values[:2].sum() + ((10 + 5 * 5 / 7) / 5 - 2) * values[2]
+    assert daily(returns)[-1].fragility == pytest.approx(top / values.sum(), rel=1e-3)
 
 
 def test_a_singular_covariance_breaks_nothing():
