@@ -2,15 +2,15 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, cast
 
 from consumers.aggregator.events import EventQueue
 from consumers.aggregator.rounds import Round, Rounds
 from consumers.sequence import STRAY, Sequencer, refuse_future
-from stream.arrays import State
 from stream.broker import Record
+from stream.market.outliers import Outlier
 from stream.runtime.changes import Change, round_after
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import most_venues
@@ -18,19 +18,17 @@ from stream.runtime.options import names, option
 from stream.runtime.settings import Model, duration
 from stream.runtime.times import FIRST_TIME, MINUTE, format_time
 from stream.signals.declaration import ClosedRound, count, declared
+from stream.signals.drawdown import OVER, Notice
 from stream.signals.episodes import Event
 from stream.signals.fusion import FusedSignals
-from stream.signals.outliers import Outlier
-from stream.signals.selloff import OVER, Notice
 from stream.spectral import Fusion, make_fusion
 from stream.state import load, save
 from stream.wire.codec import VERSION, decode_for_aggregator
+from stream.wire.estimates import EstimateRecord as EstimateRecord
 from stream.wire.messages import ACTIVE, RETIRED, End, Open, Report, Status
 from stream.wire.topics import check_venue
 
 log = logging.getLogger(__name__)
-
-EstimateRecord: TypeAlias = dict[str, Any]
 
 TOTALS = (
     *("rounds", "messages", "late", "duplicates", "dead_letters"),
@@ -74,20 +72,12 @@ class Aggregator:
         self._episode = None
         self.totals = Counter(dict.fromkeys(TOTALS, 0))
         self.next_offset = 0
-        self.latest: EstimateRecord | None = None
+        self.latest: Mapping[str, Any] | None = None
         self._k = model.k
         self._warned: set[str] = set()
         self._fusion = make_fusion(model.method, model.k, weights=model.weights)
         self._model, self._settings = model, model.at(FIRST_TIME)
         self._signals = FusedSignals(self._settings)
-
-    def before_load(self, state: State) -> None:
-        """Layout 2 kept the signals' state in two other places."""
-        if "stress" in state:
-            state["signals"] = {"stress": state.pop("stress")}
-        if market := state.pop("market", None):
-            state["signals"]["loss"] = {"outlook": market["outlook"]}
-            state["signals"]["fragility"] = {key: market[key] for key in ("fragility", "shift")}
 
     def after_load(self) -> None:
         self.totals = Counter({**dict.fromkeys(TOTALS, 0), **self.totals})
@@ -216,12 +206,14 @@ class Aggregator:
         retired = [name for name, v in self.rounds.venues.items() if v.status.latest == RETIRED]
         fused = ClosedRound(closed.end, estimate, closed.estimates, readings, disjoint, retired)
         signals, when = self._signals.update(fused), {"time": format_time(closed.end)}
-        for event in fused.events:
-            self._note([{"version": VERSION, "type": event["type"], **when, **event}])
-            self.events.count += 1
+        if "date" in signals:
+            when["date"] = signals.pop("date")
+        for raised in fused.events:
+            self.events.add(event := {"version": VERSION, "type": raised["type"], **when, **raised})
+            self._released.append(event)
         body = estimate.as_json()
         last = {"assets": body.pop("assets"), "venues": body.pop("venues"), "version": VERSION}
-        return {**when, **body, **signals, **last}
+        return cast(EstimateRecord, {**when, **body, **signals, **last})
 
     def _change_settings(self, settings: Model) -> None:
         """Just as a restart with these settings would."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from spikewatch.scoring.series import Series
 from stream.arrays import Flags, Floats
-from stream.signals.outlook import TAIL
+from stream.signals.volatility import TAIL
 
 _RISKMETRICS_DECAY = 0.94
 _HISTORY = 250

@@ -7,7 +7,7 @@ from spikewatch.scoring.build_up import SignalScore
 from spikewatch.scoring.forecasts import ForecastScore
 from spikewatch.scoring.yardstick import Market
 from stream.runtime.times import DAY, HOUR, MINUTE, format_duration, format_time
-from stream.signals.outlook import LEAST_HORIZONS
+from stream.signals.volatility import LEAST_HORIZONS
 
 NOTE = """\
 A fall is a drawdown of 5% in log terms (4.9% of value) within an hour's trading, or one long bar.

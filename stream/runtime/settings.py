@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stream import spectral
-from stream.market.rows import RowRules
+from stream.market.rules import RowRules
 from stream.market.values import VALUES
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, integer, option, percentage, positive, switch
@@ -16,7 +16,6 @@ from stream.runtime.times import DAY, HOUR, SECOND, format_duration, parse_durat
 from stream.signals.selloff import SelloffRules
 
 _RULES = RowRules()
-_SELLOFFS = SelloffRules()
 _SHIFT_SHORT = 6 * HOUR
 
 SCALING = ("round", "warmup", "half_life", "silence", "values")
@@ -87,11 +86,9 @@ class Model:
     shift_long: int | None = _window(
         "the shift's long window (default 7d, or 20 rounds if that is longer)"
     )
-    fall: float = option(
-        _SELLOFFS.fall, percentage, "SHARE", "a drawdown that is a sell-off (default 0.04)"
-    )
+    fall: float = option(0.04, percentage, "SHARE", "a drawdown that is a sell-off (default 0.04)")
     fall_deviations: float = option(
-        _SELLOFFS.deviations, positive(), "X", "or one of this many usual moves (default 6)"
+        6.0, positive(), "X", "or one of this many usual moves (default 6)"
     )
     slide: float = option(
         0.08, percentage, "SHARE", "a drawdown within a day that is a slide (default 0.08)"

@@ -11,18 +11,7 @@ from stream.state import Parts
 class VenueSignals(Parts[Reader]):
     """Runs every signal's reader. A `private` venue leaves out the confidential ones."""
 
-    def __init__(
-        self,
-        model: Model | int,
-        half_life_rounds: float = 0.0,
-        *,
-        market: bool = True,
-        private: bool = False,
-    ) -> None:
-        if isinstance(model, int):
-            values = "prices" if market else "levels"
-            half_life = round(half_life_rounds * Model().round)
-            model = Model(k=model, half_life=half_life, values=values)
+    def __init__(self, model: Model, *, private: bool = False) -> None:
         self.parts = {signal.name: signal.reader(model) for signal in declared() if signal.reader}
         self._active = [
             self.parts[signal.name]

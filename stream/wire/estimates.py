@@ -28,14 +28,16 @@ class EstimateRecord(TypedDict):
     instant: list[float]
     noise: float
     absorption_ratio: float
+    stress: float | None
+    alarm: bool | None
     assets: int
     venues: dict[str, VenuePart]
     version: int
 
 
 def _with_signals() -> Any:
-    keys = get_type_hints(EstimateRecord, include_extras=True)
-    keys |= {key.name: NotRequired[key.kind | None] for one in declared() for key in one.keys}
+    keys = {key.name: NotRequired[key.kind | None] for one in declared() for key in one.keys}
+    keys |= get_type_hints(EstimateRecord, include_extras=True)
     return cast(Any, TypedDict)("Estimate", keys)
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from stream.market.bars import Bars
+from stream.market.outliers import Outlier
 from stream.market.rows import Rows
 from stream.signals.declaration import Readings
-from stream.signals.outliers import Outlier
-from stream.signals.selloff import Notice
+from stream.signals.drawdown import Notice
 from stream.spectral import LocalEstimate
 
 ACTIVE, SET_ASIDE, RETIRED, REINSTATED = STATUSES = "active", "set aside", "retired", "reinstated"

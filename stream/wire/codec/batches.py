@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, field
 
 from stream.arrays import Floats
 from stream.market.bars import Bars
+from stream.market.closures import Closure
 from stream.market.rows import Rows
 from stream.market.values import NOT_PRICES, possible, requirement
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_ASSETS, MAX_MESSAGE_BYTES
 from stream.runtime.times import parse_duration
+from stream.signals.loss import Closures
 from stream.wire.codec.fields import LAST_TIME, VERSION, checked
 from stream.wire.codec.frames import pack
 from stream.wire.codec.schema import Document, Time
@@ -23,9 +25,9 @@ _LARGEST_VALUE = 1e30
 
 def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
     """One frame, or as many consecutive ones as it takes to stay under the size limit."""
-    room = MAX_MESSAGE_BYTES - 500 - sum(2 * len(name.encode()) + 3 for name in batch.symbols)
+    room = MAX_MESSAGE_BYTES - 1000 - sum(2 * len(name.encode()) + 3 for name in batch.symbols)
     tables = 1 if isinstance(batch, Bars) else 2
-    fit = room // (8 * tables * len(batch.symbols) + 16)
+    fit = room // (8 * tables * len(batch.symbols) + 24)
     if fit < 1:
         raise DataError("the symbols' names are too long to fit a message; shorten them")
     if isinstance(batch, Bars):
@@ -40,8 +42,8 @@ def encode_batch(batch: Bars | Rows) -> Iterator[bytes]:
         else:
             body = {"type": "rows", "end": end, "times": part.times}
             body |= {"market": part.market, "values": part.values, "returns": part.returns}
-            if interval := getattr(part, "interval", None):
-                body["interval"] = interval
+            body |= {"interval": part.interval, "lengths": part.lengths}
+            body["closures"] = [list(closure) for closure in part.closures]
         yield pack({"version": VERSION, "symbols": part.symbols, "start": start, **body})
 
 
@@ -94,28 +96,38 @@ class WireRows(_Batch, tag="rows"):
     values: Any
     returns: Any = None
     interval: int | None = None
+    lengths: Any = None
+    closures: Closures = field(default_factory=list)
 
     def message(self) -> Rows:
         start, end, values = self.time_at("start"), self.time_at("end"), self.table("values")
-        for key, dtype in (("times", "int64"), ("market", "float64")):
-            array = getattr(self, key)
-            if type(array) is not np.ndarray or (array.dtype, array.shape) != (
-                dtype,
-                (len(values),),
-            ):
-                raise ValueError(f"`{key}` must be an array of {dtype}, with one entry a row")
-        times = self.times
+        times, market = self.column("times", "int64"), self.column("market", "float64")
+        lengths = None if self.lengths is None else self.column("lengths", "int64")
+        if lengths is not None and not ((lengths >= 1) & (lengths < 2**31)).all():
+            raise ValueError("`lengths` must be counts of bars, 1 at least")
         inside = start < end and (times >= start).all() and (times < end).all()
         if not (inside and (times[1:] > times[:-1]).all()):
             raise ValueError("`times` must rise from `start` to `end`")
         returns = None if self.returns is None else self.table("returns")
         if returns is not None and returns.shape != values.shape:
             raise ValueError("`returns` must have the shape of `values`")
-        numbers = [table for table in (values, self.market, returns) if table is not None]
+        numbers = [table for table in (values, market, returns) if table is not None]
         if not all((abs(table) < _LARGEST_VALUE).all() for table in numbers):
             raise ValueError("a row holds NaN or a number that is too large")
-        interval = [] if self.interval is None else [checked("interval", _interval, self.interval)]
-        return Rows(self.symbols, start, end, times, self.market, values, returns, *interval)
+        interval = None if self.interval is None else checked("interval", _interval, self.interval)
+        columns, closures = (
+            (times, market, values, returns),
+            tuple(map(Closure._make, self.closures)),
+        )
+        return Rows(
+            self.symbols, start, end, *columns, interval, lengths=lengths, closures=closures
+        )
+
+    def column(self, key: str, dtype: str) -> np.ndarray:
+        array = getattr(self, key)
+        if type(array) is np.ndarray and (array.dtype, array.shape) == (dtype, (len(self.values),)):
+            return array
+        raise ValueError(f"`{key}` must be an array of {dtype}, with one entry a row")
 
 
 def blank_impossible(

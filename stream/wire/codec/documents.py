@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from stream.broker import Record
+from stream.market.outliers import Outlier
 from stream.runtime.limits import MAX_MESSAGE_BYTES
-from stream.signals.outliers import Outlier
-from stream.signals.selloff import Notice
+from stream.signals.drawdown import SLIDE, Notice
 from stream.wire.codec.decoding import decode_status
 from stream.wire.codec.fields import Fields, document
 from stream.wire.messages import Context, ForAggregator, Open, Report, Status
@@ -24,12 +24,12 @@ def encode(message: ForAggregator | Context) -> bytes:
             return document("report", venue=venue, start=start, end=end, **body)
         case Context(venue, rounds, centrality):
             return document("context", venue=venue, rounds=rounds, centrality=centrality)
-        case Notice() | Outlier():
-            body = {
-                key: x for key, x in asdict(message).items() if x is not None or key == "symbol"
-            }
-            kind = "slide" if body.pop("kind", None) == "slide" else type(message).__name__.lower()
-            return document(kind, **body)
+        case Notice():
+            body = {key: value for key, value in asdict(message).items() if value is not None}
+            return document("slide" if body.pop("kind") == SLIDE else "notice", **body)
+        case Outlier(venue, time, symbol, move, date):
+            body = {"date": date} if date else {}
+            return document("outlier", venue=venue, time=time, symbol=symbol, move=move, **body)
         case Status():
             return document("status", **asdict(message))
         case _:

@@ -10,10 +10,11 @@ from typing import Annotated, Any, Literal, TypeAlias, TypedDict, cast
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
+from stream.market.outliers import Outlier
 from stream.runtime.limits import MAX_ASSETS, MAX_VENUES
+from stream.signals.dates import Date
 from stream.signals.declaration import Finite, Readings, Share, Unsigned, declared
-from stream.signals.outliers import Outlier
-from stream.signals.selloff import LEVELS, WORST, Notice
+from stream.signals.drawdown import LEVELS, SELLOFF, SLIDE, WORST, Notice
 from stream.spectral.local import (
     LEAST_SYNCHRONY,
     MOST_DISPERSION,
@@ -27,7 +28,6 @@ from stream.wire.messages import STATUSES, Context, End, Open, Report, Status
 from stream.wire.topics import check_venue
 
 Time: TypeAlias = int | str
-_Date: TypeAlias = Annotated[str, Meta(pattern=r"^\d{4}-\d\d-\d\d\Z")]
 _Leg: TypeAlias = Annotated[int, Meta(gt=0, lt=2**31)]
 _Ratios: TypeAlias = tuple[Annotated[float, Meta(ge=0, le=MOST_DISPERSION)], ...]
 _Loss: TypeAlias = Annotated[float, Meta(ge=-1, le=0)]
@@ -153,17 +153,16 @@ class WireNotice(_OfVenue, tag="notice"):
     since: Time
     breadth: Share
     worst: Annotated[dict[str, _Loss], Meta(max_length=WORST)]
-    date: _Date | None = None
+    date: Date | None = None
     book_return: Finite | None = None
 
     def message(self) -> Notice:
         if self.level not in LEVELS:
             raise ValueError(f"`level` must be one of {', '.join(LEVELS)}")
-        fields = {key: x for key, x in asdict(self).items() if x is not None and key != "version"}
+        fields = asdict(self)
         fields |= {"time": self.time_at("time"), "since": self.time_at("since")}
-        if isinstance(self, WireSlide):
-            fields["kind"] = "slide"
-        return Notice(**fields)
+        del fields["version"]
+        return Notice(**fields, kind=SLIDE if isinstance(self, WireSlide) else SELLOFF)
 
 
 class WireSlide(WireNotice, tag="slide"):
@@ -174,11 +173,10 @@ class WireOutlier(_OfVenue, tag="outlier"):
     time: Time
     move: Finite
     symbol: str | None = None
-    date: _Date | None = None
+    date: Date | None = None
 
     def message(self) -> Outlier:
-        date = [self.date] if self.date else []
-        return Outlier(self.venue, self.time_at("time"), self.symbol, self.move, *date)
+        return Outlier(self.venue, self.time_at("time"), self.symbol, self.move, self.date)
 
 
 class WireContext(_OfVenue, tag="context"):

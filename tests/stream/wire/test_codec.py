@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from consumers.aggregator.machine import Aggregator, Closing
 from consumers.node.machine import Node
 from stream.market.bars import Bars
+from stream.market.closures import Closure
 from stream.market.rows import Rows
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
@@ -51,9 +52,9 @@ def report(assets=10, method="robust"):
 
 def some_rows(count, assets):
     times, values = START + MINUTE * np.arange(count), np.log(walk(assets, count).close)
-    return Rows(
-        walk(assets, 1).symbols, START, int(times[-1]) + MINUTE, times, values[:, 0], values
-    )
+    span = walk(assets, 1).symbols, START, int(times[-1]) + MINUTE
+    facts = {"lengths": 1 + np.arange(count) % 3, "closures": (Closure(0, 8 * HOUR, DAY),)}
+    return Rows(*span, times, values[:, 0], values, values, MINUTE, **facts)
 
 
 PLAIN = {"version": 1, "type": "bars", "symbols": ["A", "B"], "start": START, "interval": "1m"}
@@ -133,6 +134,13 @@ def test_a_large_batch_is_split_into_consecutive_frames_that_fit(batch):
     assert [batch.start, *(p.end for p in parts)] == [*(p.start for p in parts), batch.end]
     field = "close" if isinstance(batch, Bars) else "values"
     assert (np.vstack([getattr(p, field) for p in parts]) == getattr(batch, field)).all()
+
+
+def test_rows_keep_what_the_calendar_knew_of_them():
+    sent = some_rows(20, 5)
+    rows = decode_for_node(FRAMES[1])
+    assert (rows.interval, rows.closures) == (MINUTE, sent.closures)
+    assert rows.lengths.tolist() == sent.lengths.tolist()
 
 
 def test_too_many_assets_are_refused():
