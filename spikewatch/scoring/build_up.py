@@ -1,4 +1,4 @@
-"""Scoring the build-up signals: did each stand before trouble more often than it stands at all?"""
+"""Scoring the build-up signals: was each raised before trouble more often than its base rate?"""
 
 import math
 from bisect import bisect_left
@@ -14,7 +14,7 @@ from stream.signals.declaration import declared
 
 _WORST_DAYS = 0.01
 _HIGH = 0.75
-"""A signal with no level of its own stands when it is above this share of its past."""
+"""A signal with no level of its own is raised when it is above this share of its past."""
 _VOLATILITY_BARS = 11
 """Plain volatility's half-life, if that is more than a day. It is RiskMetrics' on daily bars."""
 
@@ -23,7 +23,7 @@ _VOLATILITY_BARS = 11
 class SignalScore:
     signal: str
     stands: float
-    """The share of all rounds in which it stood: the base rate."""
+    """The share of all rounds in which it was raised: the base rate."""
     worst_days: int
     before_worst_days: int
     falls: int

@@ -11,7 +11,7 @@ from stream.arrays import Flags, Floats
 from stream.signals.volatility import TAIL
 
 _RISKMETRICS_DECAY = 0.94
-_HISTORY = 250
+HISTORY = 250
 """Horizons that historical simulation looks back over, as the Basel rules have it for days."""
 
 
@@ -48,7 +48,7 @@ def score_forecasts(series: Series, horizon: int) -> list[ForecastScore]:
         "historical simulation": historical_simulation(returns, first),
     }
     floor = quantile_loss(returns[first:], forecasts["RiskMetrics"][0])
-    return [_score(name, returns[first:], *pair, floor) for name, pair in forecasts.items()]
+    return [score_forecast(name, returns[first:], *pair, floor) for name, pair in forecasts.items()]
 
 
 def riskmetrics(returns: Floats, first: int) -> tuple[Floats, Floats]:
@@ -62,7 +62,7 @@ def riskmetrics(returns: Floats, first: int) -> tuple[Floats, Floats]:
 
 def historical_simulation(returns: Floats, first: int) -> tuple[Floats, Floats]:
     """The same, from the 1% quantile of the returns just before, and the mean of those below."""
-    pasts = [returns[max(t - _HISTORY, 0) : t] for t in range(first, len(returns))]
+    pasts = [returns[max(t - HISTORY, 0) : t] for t in range(first, len(returns))]
     worst = [np.sort(past)[: math.ceil(TAIL * len(past))] for past in pasts]
     return -np.array([tail[-1] for tail in worst]), -np.array([tail.mean() for tail in worst])
 
@@ -96,7 +96,7 @@ def _p_value(log_ratio: float) -> float:
     return math.erfc(math.sqrt(max(log_ratio, 0.0)))
 
 
-def _score(
+def score_forecast(
     name: str, returns: Floats, at_risk: Floats, shortfall: Floats, floor: float
 ) -> ForecastScore:
     breaches, loss = returns < -at_risk, quantile_loss(returns, at_risk)

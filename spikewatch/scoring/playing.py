@@ -1,6 +1,6 @@
 """Playing history through the product's own node, aggregator and sell-off detector."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -62,7 +62,12 @@ class _Trial:
         return Rule(f"sell-off {percent(self.model.fall)}", list(spans.values()))
 
 
-def play(histories: Mapping[str, History], model: Model, falls: Sequence[float]) -> Played:
+def play(
+    histories: Mapping[str, History],
+    model: Model,
+    falls: Sequence[float],
+    prepare: Callable[[Node], None] | None = None,
+) -> Played:
     """Read each history once. Its node's reports serve every one of `falls`."""
     _check(histories, model)
     model = replace(model, bar=min(history.length for history in histories.values()))
@@ -71,6 +76,8 @@ def play(histories: Mapping[str, History], model: Model, falls: Sequence[float])
     notes: list[str] = []
     for venue, history in histories.items():
         node = Node(venue, model)
+        if prepare:
+            prepare(node)
         markets[venue] = _play_venue(node, history, tuple(histories), trials)
         notes += [f"{venue}: {n:,} {what}" for what, n in (history.notes + node.notes).items()]
     if not trials[0].aggregator.totals["rounds"]:

@@ -58,7 +58,9 @@ def build_up_table(venue: str, scores: Sequence[SignalScore]) -> str:
     return "\n".join([title, "", *_aligned([heads, *rows])])
 
 
-def forecast_table(scores: Sequence[ForecastScore], horizon: int) -> str:
+def forecast_table(
+    scores: Sequence[ForecastScore], horizon: int, title: str = "The 99% value at risk"
+) -> str:
     length = format_duration(horizon)
     if not scores:
         return f"No value at risk to score: it needs {LEAST_HORIZONS} horizons of {length} first."
@@ -75,7 +77,7 @@ def forecast_table(scores: Sequence[ForecastScore], horizon: int) -> str:
         ]
         for one in scores
     ]
-    title = f"The 99% value at risk, over {scores[0].forecasts:,} horizons of {length}"
+    title = f"{title}, over {scores[0].forecasts:,} horizons of {length}"
     return "\n".join([title, "", *_aligned([heads, *rows])])
 
 
