@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumers.migration import LAYOUT, upgraded
+from consumers.migration import upgraded
 from stream.arrays import State
 from stream.broker import Broker, Outgoing, scan
-from stream.runtime.errors import BrokerError, MessageError
+from stream.runtime.errors import BrokerError, DataError, MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
+from stream.runtime.releases import STAMP, refuse_newer
 from stream.wire.codec import VERSION, Fields, pack, unpack
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ class Checkpoints:
     def messages(self, checkpoint: Checkpoint) -> list[Outgoing]:
         """The chunks of the next checkpoint, for the caller to publish."""
         self._slot = (self._slot + 1) % _SLOTS
-        raw = pack(checkpoint._asdict() | {"layout": LAYOUT})
+        raw = pack(checkpoint._asdict() | STAMP)
         starts = range(0, len(raw), _CHUNK_BYTES)
         header = {
             "version": VERSION,
@@ -70,7 +71,7 @@ class Checkpoints:
         latest: dict[tuple[int, int], tuple[str, int, np.ndarray, int]] = {}
         async for record in scan(self._broker, self._topic):
             try:
-                chunk = Fields(unpack(record.value))
+                chunk = self._chunk(unpack(record.value))
                 place = chunk.get("slot", int), chunk.get("index", int)
                 digest, count = chunk.get("sha256", str), chunk.get("chunks", int)
                 latest[place] = digest, count, chunk.get("data", np.ndarray), record.offset
@@ -89,10 +90,22 @@ class Checkpoints:
             if hashlib.sha256(raw).hexdigest() != digest:
                 log.info("%s: passing over a torn checkpoint", self._topic)
                 continue
-            checkpoint = Checkpoint(**upgraded(unpack(raw)))
+            refuse_newer(f"a checkpoint in {self._topic}", saved := unpack(raw))
+            saved.pop("release", None)
+            checkpoint = Checkpoint(**upgraded(saved))
             if best is None or checkpoint.progress >= best.progress:
                 best, self._slot = checkpoint, slot
         return best
+
+    def _chunk(self, frame: State) -> Fields:
+        """Passing over a chunk of a newer format would start afresh, and write over it."""
+        version = frame.get("version")
+        if frame.get("type") == "checkpoint" and type(version) is int and version > VERSION:
+            raise DataError(
+                f"a checkpoint in {self._topic} is from a newer release, with format version "
+                f"{version}; it is left as it is, so upgrade again"
+            )
+        return Fields(frame)
 
 
 def describe_loss(topic: str, offset: int, held: range) -> str | None:

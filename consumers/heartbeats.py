@@ -1,19 +1,19 @@
 """Heartbeats: a producer or worker saying which venues it is at work on.
 
-Reports come once a round, and not at all while a market is closed. Heartbeats let the notifier
-tell a dead role from a quiet one, and soon. No result depends on them.
+Reports come once a round, and not at all while a market is closed. Heartbeats let the
+aggregator tell a dead role from a quiet one, and soon. No result depends on them.
 """
 
 import asyncio
 import logging
-from collections.abc import Coroutine, Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Coroutine, Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from stream.broker import Keep, Outgoing, Topic
-from stream.runtime.errors import BrokerError, MessageError
+from stream.runtime.errors import BrokerError
 from stream.runtime.service import Run
-from stream.runtime.telemetry import Telemetry
+from stream.runtime.telemetry import Progress, Telemetry
 from stream.wire.codec.fields import Fields, document
 from stream.wire.topics import Topics
 
@@ -34,24 +34,19 @@ class Heartbeat:
     """A producer's last word: its sources ran out, so no more is to be expected."""
     first: bool = False
     """A process's first word, which even one that crashes at every start gets to say."""
+    progress: Mapping[str, Progress] = field(default_factory=dict)
+    """How far a worker has got with each venue."""
 
     @classmethod
     def of(cls, telemetry: Telemetry, *, ended: bool = False, first: bool = False) -> Self:
-        if telemetry.role == "producer":
-            venues = [venue for name, venue in telemetry.levels if name == "publishing"]
-        else:
-            served = (venue for name, venue in telemetry.moments if name == "activity")
-            venues = [v for v in served if not telemetry.levels.get(("venue_set_aside", v))]
-        return cls(telemetry.role, tuple(venues), ended, first)
+        progress = {venue: far for venue, far in telemetry.serving.items() if far}
+        return cls(telemetry.role, tuple(telemetry.serving), ended, first, progress)
 
     @classmethod
     def decode(cls, raw: bytes) -> Self:
         fields = Fields.parse(raw)
         fields.expect("heartbeat")
-        if (role := fields.get("role", str)) not in ("producer", "node"):
-            raise MessageError("`role` is unknown")
-        venues = tuple(map(str, fields.get("venues", list)))
-        return cls(role, venues, fields.get("ended", bool), fields.get("first", bool))
+        return fields.as_type(cls)
 
     def encode(self) -> bytes:
         return document("heartbeat", **asdict(self))
@@ -62,6 +57,7 @@ async def with_heartbeat(
 ) -> None:
     """Do a role's `work`, and beat for as long as it is healthy. A producer names its venues."""
     telemetry.levels.update((("publishing", venue), 1) for venue in publishing)
+    telemetry.serving.update(dict.fromkeys(publishing))
     broker, topic = run.brokers.fusion, heartbeats_topic(run.topics)
     sent: bool | None = None
 

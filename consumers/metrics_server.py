@@ -44,6 +44,13 @@ class _Roles(Collector):
         yield from families.values()
 
 
+def _remarks(role: Telemetry) -> Iterator[str]:
+    """What is amiss, though a restart of this process would not mend it."""
+    yield from role.remarks
+    if health := role.health:
+        yield from filter(None, [None if health.stalled else health.waiting, health.blindness])
+
+
 @contextmanager
 def serve_metrics(
     address: tuple[str, int],
@@ -68,8 +75,8 @@ def serve_metrics(
             match urlsplit(self.path).path:
                 case "/health":
                     troubles = [f"{r.role}: {why}" for r in roles if (why := r.trouble())]
-                    lines = troubles or ["ok"]
-                    lines = lines + [f"{r.role}: {text}" for r in roles for text in r.remarks]
+                    remarks = [f"{r.role}: {text}" for r in roles for text in _remarks(r)]
+                    lines = (troubles or ["ok"]) + remarks
                     self._reply(503 if troubles else 200, "\n".join(lines).encode())
                 case path if path in served:
                     kind, body = served[path]

@@ -4,7 +4,9 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from stream.runtime.health import Condition, RunHealth
 from stream.runtime.telemetry import Telemetry
+from stream.runtime.times import SECOND
 from stream.signals.declaration import declared
 
 ROLE_HELP = {
@@ -25,7 +27,9 @@ ROLE_HELP = {
     "held_batches": "Batches that wait for an earlier one, or for the rest of their symbols.",
     "venue_set_aside": "1 if a venue's bars cannot be read, and the others go on without it.",
     "waiting_for_venue": "1 if the oldest open round is waiting for this venue.",
-    "venue_closed": "1 if a venue is silent as it has been before at this time of day.",
+    "venue_closed": "1 if a venue is closed, by the calendar that its own bars have shown.",
+    "venue_unseen": "1 if a sell-off on this venue would not be told in time, for any cause.",
+    "venue_condition": "1 for a venue's present condition, such as trading, closed or silent.",
     "book_file_bad": "1 if the last edit of the book was refused, and the one before holds.",
     "publishing": "1 for each venue that a producer publishes.",
     "finished": "1 if every venue's source has ended.",
@@ -73,7 +77,7 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
     for (name, venue), level in dict(telemetry.levels).items():
         yield Sample(_RENAMED.get(name, name), labels(venue), level)
     for (name, venue), moment in dict(telemetry.moments).items():
-        age = max(0.0, time.time() - moment)
+        age = _age(moment)
         if name == "notifier":  # it runs inside the aggregator, whose /health it must not fail
             yield Sample("healthy", {"role": name}, age < _NOTIFIER_SECONDS)
         else:
@@ -81,3 +85,21 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
     for venue, notes in dict(telemetry.notes).items():
         for event, count in dict(notes).items():
             yield Sample("data_events_total", {**labels(venue), "event": event}, count)
+    if health := telemetry.health:
+        yield from _health_samples(health, role)
+
+
+def _health_samples(health: RunHealth, role: Mapping[str, str]) -> Iterator[Sample]:
+    yield Sample("finished", role, health.finished)
+    yield Sample("staleness_seconds", role, _age(health.estimated / SECOND))
+    for name, venue in health.watched.items():
+        labels = {**role, "venue": name}
+        yield Sample("staleness_seconds", labels, _age(venue.heard / SECOND))
+        yield Sample("waiting_for_venue", labels, venue.holds_up)
+        yield Sample("venue_closed", labels, venue.condition is Condition.CLOSED)
+        yield Sample("venue_unseen", labels, venue.condition.unseen)
+        yield Sample("venue_condition", {**labels, "condition": venue.condition.value}, 1)
+
+
+def _age(moment: float) -> float:
+    return max(0.0, time.time() - moment)

@@ -3,7 +3,7 @@
 import fcntl
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -12,8 +12,9 @@ from typing import Any, BinaryIO, Self
 import orjson
 
 from stream.runtime.agreement import refuse_differences
-from stream.runtime.changes import CHANGEABLE, Change
-from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.changes import CHANGEABLE, NOTIFY, Change
+from stream.runtime.errors import DataError, MessageError, SettingsError
+from stream.runtime.releases import STAMP, refuse_newer
 from stream.wire.codec import VERSION
 
 ESTIMATES = "estimates.jsonl"
@@ -28,11 +29,17 @@ OUTBOX = "outbox.json"
 _ROUNDING = 1e-7
 
 
+class DamagedError(DataError):
+    """A file of the folder is not JSON."""
+
+
 class FolderBusyError(SettingsError):
     """Another process is writing the folder."""
 
 
-def read_lines(path: Path, tail: int | None = None) -> Iterator[dict[str, Any]]:
+def read_lines(
+    path: Path, tail: int | None = None, decode: Callable[[bytes], Any] = orjson.loads
+) -> Iterator[dict[str, Any]]:
     """The objects of a JSON Lines file, less a last line that is still being written.
 
     With `tail`, only those that begin in its last `tail` bytes.
@@ -47,13 +54,15 @@ def read_lines(path: Path, tail: int | None = None) -> Iterator[dict[str, Any]]:
             if not line.endswith(b"\n"):
                 return
             if line.strip():
-                yield _parse(line, f"{path} line {number}{after}")
+                yield _parse(line, f"{path} line {number}{after}", decode)
 
 
 def read_description(folder: Path) -> dict[str, Any]:
     """`run.json`: the run's name, settings and totals and, once it has stopped, its notes."""
     path = folder / DESCRIPTION
-    return _parse(path.read_bytes(), str(path)) if path.exists() else {}
+    description = _parse(path.read_bytes(), str(path)) if path.exists() else {}
+    refuse_newer(str(path), description)
+    return description
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -75,7 +84,8 @@ class RunFolder:
     ) -> None:
         self.path = path
         self.count = 0
-        self._description: dict[str, Any] = {"version": VERSION, "run": run, "settings": settings}
+        self._description: dict[str, Any] = {"version": VERSION, **STAMP, "run": run}
+        self._description["settings"] = settings
         self._overwrite, self._verify = overwrite, verify
         self._made = False
         self._last = self._confirmed = ""
@@ -86,6 +96,9 @@ class RunFolder:
     def __enter__(self) -> Self:
         if self.path.exists() and not self.path.is_dir():
             raise SettingsError(f"--out {self.path} is a file; name a folder")
+        if not self._overwrite:
+            with suppress(DamagedError):  # it matters only if the folder has estimates
+                read_description(self.path)
         self._made = not self.path.exists()
         self.path.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
@@ -131,6 +144,11 @@ class RunFolder:
         latest = {change.setting: change.new for change in ordered if change.setting in CHANGEABLE}
         self._description["settings"] = {**self._description["settings"], **latest}
         self._description["changes"] = list(map(asdict, ordered))
+
+    def set_settings(self, in_force: Mapping[str, str], by_venue: Mapping[str, object]) -> None:
+        """Give the next description these. `by_venue` has those in which the venues differ."""
+        self._description["settings"] |= in_force
+        self._description["settings_by_venue"] = by_venue
 
     def add_estimates(self, records: Iterable[tuple[str, bytes]]) -> None:
         """Append those of `records`, each a time and its line, that the file does not have."""
@@ -189,8 +207,12 @@ class RunFolder:
                 f"{self.path} already holds a run; choose another --out{resume}, "
                 "or replace it with --overwrite"
             )
-        refuse_differences(run, stored.get("settings", {}), self._description["settings"])
-        self._description.setdefault("changes", stored.get("changes", []))
+        theirs, ours = stored.get("settings", {}), self._description["settings"]
+        refuse_differences(run, theirs, ours)
+        # A start that fails must leave the description whole.
+        settings = {name: value for name, value in theirs.items() if name != NOTIFY} | ours
+        self._description = stored | self._description | {"settings": settings}
+        self._description.setdefault("changes", [])
         _drop_torn_line(self._estimates)
         offset = self._estimates.seek(0)
         for line in self._estimates:
@@ -227,13 +249,17 @@ def _drop_torn_line(file: BinaryIO) -> None:
     file.truncate(sum(len(line) for line in file if line.endswith(b"\n")))
 
 
-def _parse(raw: bytes, where: str) -> dict[str, Any]:
+def _parse(raw: bytes, where: str, decode: Callable[[bytes], Any] = orjson.loads) -> dict[str, Any]:
     try:
-        parsed = orjson.loads(raw.removeprefix(b"\xef\xbb\xbf"))
+        parsed = decode(raw.removeprefix(b"\xef\xbb\xbf"))
+    except MessageError as error:
+        raise DataError(
+            f"{where} is not as Spikewatch writes it ({error}); restore it, or repeat the run"
+        ) from None
     except orjson.JSONDecodeError:
         parsed = None
     if not isinstance(parsed, dict):
-        raise DataError(f"{where} is not a JSON object; was it edited? Restore or remove it")
+        raise DamagedError(f"{where} is not a JSON object; was it edited? Restore or remove it")
     if parsed.get("version", VERSION) != VERSION:
         raise DataError(f"{where} is of format version {parsed['version']}; upgrade Spikewatch")
     return parsed

@@ -62,6 +62,10 @@ class Venue:
     status: StatusHistory = field(default_factory=StatusHistory)
     failed: bool = False
     """Its last `End` said that the producer had given up."""
+    due: int | None = None
+    """`Report.due`, which holds until the venue trades again."""
+    empty_rounds: int | None = None
+    """How many reports in a row have had no estimate. None during its warm-up."""
     joining: Unsaved[bool] = False
     """A live run has begun without it, and it has sent nothing yet."""
     joined_after: Unsaved[int | None] = None
@@ -88,6 +92,13 @@ class Venue:
     @property
     def awaited(self) -> bool:
         return self.status.latest == ACTIVE and not (self.ended or self.joining)
+
+    def note(self, report: Report) -> None:
+        if report.estimate is not None:
+            self.due, self.empty_rounds = report.due, 0
+        else:
+            self.due = report.due or self.due
+            self.empty_rounds = None if self.empty_rounds is None else self.empty_rounds + 1
 
 
 @dataclass(slots=True)
@@ -178,6 +189,8 @@ class Rounds:
             self.admit([report.venue], now)
         venue = self.venues[report.venue]
         turn = venue.sequencer.offer(report, record)
+        for ready, _ in turn.ready:
+            venue.note(ready)
         if turn.ready:
             venue.heard, venue.joining = now, False
             venue.first = report.start if venue.first is None else venue.first

@@ -20,21 +20,22 @@ from contextlib import suppress
 import orjson
 
 from consumers.aggregator.machine import Aggregator, Closing, EstimateRecord
+from consumers.aggregator.recording import catch_up, note_settings
 from consumers.aggregator.resuming import make_checkpoint, resume
-from consumers.aggregator.silence import Silences
-from consumers.aggregator.waiting import Waiting
+from consumers.aggregator.watch import Watch
 from consumers.checkpoints import Checkpoints, resume_offset
 from consumers.consuming import POLL_SECONDS, Consumer, Every, Recovery
+from consumers.heartbeats import Heartbeat, heartbeats_topic
 from consumers.run_folder import RunFolder
-from stream.broker import Outgoing, Reader, Record, Writer, scan
+from stream.broker import Outgoing, Reader, Record, Writer
 from stream.runtime import settings
 from stream.runtime.agreement import SettingsTopic
 from stream.runtime.changes import NOBODY, NOTIFY, round_after
-from stream.runtime.errors import BrokerUnavailableError, FencedError, MessageError
+from stream.runtime.errors import BrokerError, BrokerUnavailableError, FencedError, MessageError
 from stream.runtime.service import Run
 from stream.runtime.times import SECOND, now, parse_time
 from stream.signals.episodes import Event
-from stream.wire.codec import Fields, decode_context
+from stream.wire.codec import decode_context
 from stream.wire.messages import ACTIVE
 
 log = logging.getLogger(__name__)
@@ -53,12 +54,14 @@ class AggregatorService(Consumer):
         """Who is told of events, in words that hold no secret."""
         self._closing, self._folder = closing, folder
         self._settings = SettingsTopic(run.brokers.fusion, run.topics)
-        self._waiting = Waiting(self.telemetry, closing.grace)
         self._broker = run.brokers.fusion
         self._checkpoints = Checkpoints(self._broker, run.topics.checkpoints().name)
         self._identity = secrets.token_hex(8)
         self._has_led = False
-        self._silences = Silences(run.model.round, now())
+        self._watch = Watch(run.model.round, closing.grace, now())
+        self._heartbeats = heartbeats_topic(run.topics)
+        self._old_heartbeats = range(0)
+        """Those that were sent before this aggregator began to listen."""
         self._until_epoch: int | None = None
         self._published = self._published_events = 0
         self._description_due = Every(_DESCRIPTION_SECONDS)
@@ -68,17 +71,13 @@ class AggregatorService(Consumer):
         self._until_epoch = until_epoch
         while not self._run.stop.is_set():
             try:
-                await self._persist(lambda: self._session(until_epoch))
+                await self._persist(self._lead)
             except FencedError:
                 if not stand_by:
                     raise
                 log.warning("aggregator: another has taken over this run; standing by")
-                self.telemetry.latest = self.telemetry.selloff = self.telemetry.stalled = None
-                self.telemetry.remarks = ()
                 self._has_led = False
-                self.telemetry.levels.clear()
-                self.telemetry.moments.clear()
-                self.telemetry.levels["leading", ""] = 0
+                self.telemetry.stand_by()
                 await self._run.unless_stopped(self._persist(self._watch_the_leader))
             else:
                 return
@@ -95,15 +94,20 @@ class AggregatorService(Consumer):
             self.telemetry.beat()
             await asyncio.sleep(min(1.0, patience / 10))
 
-    async def _session(self, until_epoch: int | None) -> None:
-        broker, topics = self._broker, self._run.topics
+    async def _lead(self) -> None:
+        while not await self._session():
+            log.info("aggregator: a commit was refused; finding out whether another leads")
+
+    async def _session(self) -> bool:
+        """False if it was cut short by a refused commit."""
+        broker, topics, until_epoch = self._broker, self._run.topics, self._until_epoch
         ours = self._run.model.describe(settings.AGGREGATOR) | {NOTIFY: self.notified}
         await self._settings.claim(ours)
         written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
         await broker.create([topics.fusion, topics.context, *written])
-        # Opening a writer would fence whoever took over while this one was away.
-        last = await self._checkpoints.load() if self._has_led else None
-        if last and last.service["leader"] != self._identity:
+        # Opening a writer would fence whoever took over meanwhile, or wrote with a newer release.
+        last = await self._checkpoints.load()
+        if self._has_led and last and last.service["leader"] != self._identity:
             raise FencedError(f"another aggregator has taken over run {topics.run}")
         writing = broker.writer(topics.name("aggregator"), [topic.name for topic in written])
         async with writing as writer, broker.reader() as reader:
@@ -112,6 +116,10 @@ class AggregatorService(Consumer):
                 await self._commit(writer, reader, [], [])
                 self._has_led = True
                 await self._settings.record(ours, {None: self._next_round()})
+                self._describe()
+                self._judge()
+                self._broker_answered()
+                self.telemetry.leading = True
                 self.telemetry.levels["leading", ""] = 1
                 while not self._run.stop.is_set():
                     await self._step(writer, reader)
@@ -119,11 +127,13 @@ class AggregatorService(Consumer):
                         await self._drain_context(reader)
                         break
                 await self._settings.refresh()
+                self._judge()
                 await self._commit(writer, reader, [], [], final=True)
-            except FencedError as error:
+            except FencedError:
                 # A transaction that timed out looks the same. The next session tells which.
                 self._has_led = True
-                raise BrokerUnavailableError(str(error)) from error
+                return False
+        return True
 
     def _next_round(self) -> str | None:
         latest, closed = self.aggregator.latest, self.aggregator.rounds.closed
@@ -136,7 +146,8 @@ class AggregatorService(Consumer):
     async def _resume(self, reader: Reader) -> None:
         fusion, context = self._run.topics.fusion.name, self._run.topics.context.name
         aggregator = Aggregator(self._run.model, self._closing, now())
-        saved = resume(await self._checkpoints.load(), aggregator, self._silences)
+        self._watch = Watch(self._run.model.round, self._closing.grace, now())
+        saved = resume(await self._checkpoints.load(), aggregator, self._watch)
         if aggregator.next_offset:
             for name, venue in aggregator.rounds.venues.items():
                 if venue.status.latest != ACTIVE:
@@ -149,40 +160,33 @@ class AggregatorService(Consumer):
             aggregator.skip_to(offset)
         if not held[context].start <= context_offset <= held[context].stop:
             context_offset = held[context].start
-        await self._catch_up_folder(aggregator)
-        await self._catch_up_events(aggregator)
+        counts = await catch_up(self._folder, self._run, aggregator, self.telemetry)
+        self._published, self._published_events = counts
 
         await reader.assign({fusion: offset})
         while reader.positions[fusion] < aggregator.next_offset:
             records = await reader.poll(POLL_SECONDS)
             aggregator.handle([r for r in records if r.offset < aggregator.next_offset], now())
             self.telemetry.beat()
-        await reader.assign({fusion: aggregator.next_offset, context: context_offset})
+        heartbeats = await self._find_heartbeats(saved.heartbeats_offset)
+        await reader.assign({fusion: aggregator.next_offset, context: context_offset, **heartbeats})
         self.aggregator = aggregator
         await self._expect_venues_with_bars()
         self._update_telemetry()
 
-    async def _catch_up_folder(self, aggregator: Aggregator) -> None:
-        """Copy from the topic what the file lacks. Record n has the key n; others are strays."""
-        number = max(0, min(self._folder.count, aggregator.totals["rounds"]) - 1)
-        async for record in scan(self._broker, self._run.topics.estimates.name, number):
-            if record.key == b"%d" % number:
-                with suppress(MessageError):
-                    fields = Fields.parse(record.value)
-                    self._folder.add_estimates([(fields.get("time", str), record.value)])
-                    aggregator.latest, number = fields.raw, number + 1
-            self.telemetry.beat()
-        self._published = max(number, aggregator.totals["rounds"])
-
-    async def _catch_up_events(self, aggregator: Aggregator) -> None:
-        """The same for events, which are few enough to be read from the first."""
-        number = 0
-        async for record in scan(self._broker, self._run.topics.events.name):
-            if record.key == b"%d" % number:
-                with suppress(MessageError):
-                    self._folder.add_events([Fields.parse(record.value).raw])
-                    number += 1
-        self._published_events = max(number, aggregator.events.count)
+    async def _find_heartbeats(self, offset: int) -> dict[str, int]:
+        """Their topic and where to read it from, unless the broker's ACLs forbid it."""
+        topic = self._heartbeats.name
+        try:
+            await self._broker.create([self._heartbeats])
+            self._old_heartbeats = held = (await self._broker.bounds([topic]))[topic]
+        except BrokerUnavailableError:
+            raise
+        except BrokerError as error:
+            log.warning("aggregator: cannot read heartbeats, so only silence tells: %s", error)
+            self._watch.forget_heartbeats()
+            return {}
+        return {topic: offset if held.start <= offset <= held.stop else held.start}
 
     async def _expect_venues_with_bars(self) -> None:
         topics = self._run.topics
@@ -201,15 +205,17 @@ class AggregatorService(Consumer):
         reports = [record for record in records if record.topic == fusion]
         if reports and not aggregator.next_offset:
             await self._settings.refresh()  # until now, another role could change any setting
+            self._describe()
             await self._expect_venues_with_bars()
         rejected = aggregator.handle(reports, now())
-        rejected += self._keep_context([record for record in records if record.topic != fusion])
+        rejected += self._keep_context(records)
+        self._hear(records)
         letters = self._dead_letters(rejected)
 
         closed, size = [], 0
         for record in aggregator.close(now()):
             closed.append((record, line := orjson.dumps(record)))
-            self._silences.note(record, now())
+            self._watch.estimated = now()
             if (size := size + len(line)) > _COMMIT_BYTES:
                 break
         events = aggregator.take_events()
@@ -219,10 +225,25 @@ class AggregatorService(Consumer):
             self._note_latency(reports[-1])
         if self._lag_due():
             await self._measure_lag(self._broker, {fusion: ("", aggregator.next_offset)})
-            await self._settings.refresh()
-            self._waiting.report(aggregator.rounds, now())
+            if await self._settings.refresh():
+                self._describe()
+            self._judge()
             self._update_telemetry()
         self.telemetry.beat()
+
+    def _hear(self, records: list[Record]) -> None:
+        for record in (record for record in records if record.topic == self._heartbeats.name):
+            # The broker's clock may be off, so it is used only for what came meanwhile.
+            moment = record.stamp if record.offset in self._old_heartbeats else now()
+            with suppress(MessageError):
+                self._watch.hear(Heartbeat.decode(record.value), moment)
+
+    def _judge(self) -> None:
+        before, health = self.telemetry.judged, self._watch.judge(self.aggregator.rounds, now())
+        if health.waiting and health.waiting != (before and before.waiting):
+            level = logging.WARNING if health.stalled else logging.INFO
+            log.log(level, "aggregator: %s", health.waiting)
+        self.telemetry.judged = health
 
     async def _commit(
         self,
@@ -245,7 +266,10 @@ class AggregatorService(Consumer):
         messages += [Outgoing(topics.events.name, orjson.dumps(news[n]), b"%d" % n) for n in news]
         if self._broker.durable:
             context = reader.positions[topics.context.name]
-            checkpoint = make_checkpoint(self.aggregator, self._silences, self._identity, context)
+            heard = reader.positions.get(self._heartbeats.name, 0)
+            checkpoint = make_checkpoint(
+                self.aggregator, self._watch, self._identity, context, heard
+            )
             messages += self._checkpoints.messages(checkpoint)
         await writer.commit(messages + letters)
         self._folder.add_estimates((record["time"], line) for _, record, line in fresh)
@@ -258,14 +282,13 @@ class AggregatorService(Consumer):
             self.on_estimate(record)
 
     def _describe(self) -> None:
-        aggregator = self.aggregator
         if self._broker.durable:  # otherwise the folder is all that remembers earlier starts
-            self._folder.set_changes([*self._settings.changes, *aggregator.status_changes])
-        self._folder.describe(totals=aggregator.totals, split=aggregator.split)
+            note_settings(self._folder, self._settings, self.aggregator)
+        self._folder.describe(totals=self.aggregator.totals, split=self.aggregator.split)
 
     def _keep_context(self, records: list[Record]) -> list[tuple[Record, str]]:
         lines, rejected = [], []
-        for record in records:
+        for record in (r for r in records if r.topic == self._run.topics.context.name):
             try:
                 decode_context(record.value)
                 lines.append(record.value.replace(b"\n", b" "))
@@ -279,18 +302,13 @@ class AggregatorService(Consumer):
         topic = self._run.topics.context.name
         end = (await self._broker.bounds([topic]))[topic].stop
         while reader.positions[topic] < end:
-            self._keep_context([r for r in await reader.poll(POLL_SECONDS) if r.topic == topic])
+            self._keep_context(await reader.poll(POLL_SECONDS))
 
     def _update_telemetry(self) -> None:
         telemetry, aggregator = self.telemetry, self.aggregator
         telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.events.latest
+        telemetry.events = {"selloff": telemetry.selloff} if telemetry.selloff else {}
         for name, total in aggregator.totals.items():
             telemetry.counts[name, ""] = total
-        for name, venue in aggregator.rounds.venues.items():
-            if venue.finished:
-                telemetry.moments.pop(("activity", name), None)
-            else:
-                telemetry.moments["activity", name] = venue.heard / SECOND
-        self._silences.report(venues := aggregator.rounds.venues, telemetry, now())
-        replay = any(venue.replay for venue in venues.values())
+        replay = any(venue.replay for venue in aggregator.rounds.venues.values())
         telemetry.levels["exits_when_done", ""] = replay and self._until_epoch is not None

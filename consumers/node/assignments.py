@@ -17,7 +17,8 @@ from stream.runtime import settings
 from stream.runtime.agreement import SettingsTopic, agree
 from stream.runtime.changes import round_after
 from stream.runtime.service import Run
-from stream.runtime.telemetry import Telemetry
+from stream.runtime.telemetry import Progress, Telemetry
+from stream.runtime.times import FIRST_TIME
 from stream.state import load, save
 from stream.wire.messages import ACTIVE, REINSTATED, RETIRED, SET_ASIDE, Status
 
@@ -36,6 +37,10 @@ class Assignment:
     saved: int | None = 0
     """The offset of its last checkpoint."""
     settings_recorded: bool = False
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.node.next_offset, self.node.intake.sequencer.cursor or FIRST_TIME)
 
     def checkpoint(self) -> Checkpoint:
         node = self.node
@@ -70,13 +75,17 @@ class Assignments:
         self.served, self._venues, self._doubted, self._statuses = {}, {}, set(), None
         ours = self._run.model.describe(settings.NODE)
         brokers = dict.fromkeys(self._run.brokers)
-        self._settings = [await agree(broker, self._topics, ours) for broker in brokers]
+        self._settings = [
+            await agree(broker, self._topics, ours, remote=broker is not self._bars)
+            for broker in reversed(brokers)  # the hub first, as its aggregator may be too old
+        ]
         await self.refresh()
 
     async def refresh(self) -> None:
         """Look for the operator's commands, and make deleted topics again, or reads would hang."""
         for topic in self._settings:
             await topic.refresh()
+        self._telemetry.serving = {one.node.venue: one.progress for one in self.served.values()}
         names = set(await self._bars.topics(self._topics.name("")))
         known = filter(None, map(self._topics.checkpointed_venue, names))
         deleted = [venue for venue in known if self._topics.bars(venue).name not in names]
@@ -144,7 +153,7 @@ class Assignments:
     @property
     def _hub(self) -> SettingsTopic:
         """The settings topic of the fusion cluster, which the aggregator reads too."""
-        return self._settings[-1]
+        return self._settings[0]
 
     def _status(self, venue: str) -> str:
         return self._hub.statuses.get(venue, ACTIVE)
@@ -199,6 +208,7 @@ class Assignments:
         venue, telemetry = assignment.node.venue, self._telemetry
         self.served[topic] = assignment
         self.set_aside.pop(venue, None)
+        telemetry.serving[venue] = assignment.progress
         telemetry.notes[venue] = assignment.node.notes
         for name in ("messages", "duplicates", "dead_letters"):
             telemetry.counts[name, venue] += 0

@@ -5,7 +5,7 @@ import hashlib
 import logging
 import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote, unquote
@@ -139,8 +139,3 @@ class _Transcript(logging.Logger):
     def handle(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING or str(record.msg).startswith("Response Details"):
             self.text += record.getMessage() + "\n"
-
-
-async def deliver_to_all(receivers: Sequence[Any], message: Message, into: object) -> None:
-    for receiver in receivers:
-        await receiver.deliver(message)

@@ -29,17 +29,6 @@ _HEADS = {
     (LIMIT, "over"): "Book back under its limit",
 }
 _MOST_LISTED = 5
-_CAUSES = {
-    "producer": "The producer of {} is down, or is getting no bars.",
-    "failed": "The producer has given up on {}. Its log says why.",
-    "set aside": "Bars of {} were lost unread. Reinstate or retire it.",
-    "node": "No worker is reading {}.",
-    "silent": "Nothing has come from {} for two rounds.",
-    "estimates": "Two rounds have made no estimate. Trading may be halted.",
-    "broker": "The aggregator cannot reach Kafka.",
-    "stuck": "The aggregator is stuck.",
-    "stopped": "The aggregator has stopped with an error. See its log.",
-}
 
 
 class Message(NamedTuple):
@@ -150,29 +139,3 @@ def _limit(event: Record) -> tuple[str, list[str], str]:
 
 def _plain_keys(figures: Mapping[str, float]) -> dict[str, float]:
     return {plain(name): figure for name, figure in figures.items()}
-
-
-def describe_blindness(
-    causes: Mapping[str, str], of: int, since: int, run: str, *, replay: bool = False
-) -> Message:
-    """`causes` says why each unseen venue is so, among `of` venues."""
-    title, lines = explain_blindness(causes, of, since)
-    body = "\n".join([*lines, f"Run: {run}"])
-    level = "critical" if len(causes) == of else "warning"
-    return Message(("[Replay] " if replay else "") + title, body, level)
-
-
-def explain_blindness(causes: Mapping[str, str], of: int, since: int) -> tuple[str, list[str]]:
-    """A headline, and the sentences under it."""
-    whole = len(causes) == of
-    title = "Monitor is blind" if whole else f"Monitor is blind to {len(causes)} of {of} venues"
-    lines = [f"Since {stamp(since)} UTC, a sell-off {'' if whole else 'there '}would go unseen."]
-    for cause, sentence in _CAUSES.items():
-        if venues := [venue for venue in causes if causes[venue] == cause]:
-            lines.append(sentence.format(listed(venues)))
-    return title, lines
-
-
-def describe_recovery(since: int, run: str, *, replay: bool = False) -> Message:
-    body = f"It was blind, or partly so, from {stamp(since)} UTC.\nRun: {run}"
-    return Message(("[Replay] " if replay else "") + "Monitor sees again", body, "over")

@@ -50,12 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
-    process = Process(config[Connection], config[Watching], "aggregator")
+    process = Process(config[Connection], config[Watching], "aggregator", config.given)
     receivers = config[Notifying].receivers()
 
     async def work(run: Run) -> None:
-        await agree(run.brokers.fusion, run.topics, run.model.describe(settings.AGGREGATOR))
-        folder = config[Output].folder(run, verify=True, notified=describe_receivers(receivers))
+        own, notified = run.model.describe(settings.AGGREGATOR), describe_receivers(receivers)
+        await agree(run.brokers.fusion, run.topics, own)
+        folder = config[Output].folder(run, verify=True, notified=notified, own=own)
         service = AggregatorService(run, config[Closing], config[Recovery], folder)
         service.on_estimate = _log_estimate
         address, roles = config[Watching].metrics, [service.telemetry]
@@ -63,7 +64,8 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
             if await run.unless_stopped(_take(folder, stack, service.telemetry)):
                 log.info("aggregator: writing %s", folder.path)
                 fusing = service.serve(1 if config[Ending].exit_when_done else None)
-                await with_notifier(fusing, run, service, receivers, config[Recovery])
+                recovery, ping = config[Recovery], config[Notifying].ping
+                await with_notifier(fusing, run, service, receivers, recovery, ping=ping)
 
     process.run(config[Connection].run or DEFAULT_RUN, config[Model], work)
     process.pass_on_interrupt()
@@ -80,8 +82,8 @@ async def _take(folder: RunFolder, stack: ExitStack, telemetry: Telemetry) -> Ru
         try:
             return stack.enter_context(folder)
         except FolderBusyError as error:
-            if ("leading", "") not in telemetry.levels:
+            if telemetry.leading is None:
                 log.warning("aggregator: %s; standing by", error)
-            telemetry.levels["leading", ""] = 0
+            telemetry.stand_by()
             telemetry.beat()
             await asyncio.sleep(0.5)

@@ -5,7 +5,6 @@ import re
 from collections.abc import Coroutine, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from consumers.consuming import Recovery
@@ -86,18 +85,12 @@ async def with_notifier(
     """
     service.notified = describe_receivers(receivers)
     notifier = NotifierService(run, receivers, recovery, service, folder) if receivers else None
-    pinging, telemetry = None, service.telemetry
+    pinging = None
     if watched:
-        listeners: Any = [SimpleNamespace(deliver=notifier.tell)] if notifier else []
-        watchdog = Watchdog(run, listeners, telemetry, lambda: service.aggregator.rounds.venues)
+        watchdog = Watchdog(run, service, notifier.tell if notifier else None)
         aggregating = watchdog.beside(aggregating)
-
-        def sees() -> bool:
-            leading = telemetry.levels.get(("leading", ""))
-            return bool(leading) and not (telemetry.fault() or telemetry.blind)
-
         if ping:
-            pinging = asyncio.create_task(keep_pinging(ping, sees))
+            pinging = asyncio.create_task(keep_pinging(ping, watchdog.sees))
     try:
         await (notifier.beside(aggregating) if notifier else aggregating)
     finally:

@@ -3,6 +3,7 @@
 import logging
 import secrets
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
 from stream.runtime.options import option, switch
 from stream.runtime.service import Run
-from stream.runtime.settings import Model
+from stream.runtime.settings import Model, upgraded_settings
 from stream.runtime.times import parse_time
 
 log = logging.getLogger(__name__)
@@ -33,9 +34,14 @@ class Output:
     out: Path | None = option(None, Path, "DIR", "holds the results (default runs/<run>)")
     overwrite: bool = switch("replace the run that the folder holds")
 
-    def folder(self, run: Run, *, verify: bool, notified: str = NOBODY) -> RunFolder:
+    def folder(
+        self, run: Run, *, verify: bool, notified: str = NOBODY, own: Mapping[str, str] = {}
+    ) -> RunFolder:
+        """A process with only some of the roles gives its `own` settings. It learns the rest."""
         name = run.topics.run
-        settings = run.model.describe() | ({} if notified == NOBODY else {NOTIFY: notified})
+        settings = dict(own or run.model.describe()) | (
+            {} if notified == NOBODY else {NOTIFY: notified}
+        )
         return RunFolder(self._path(name), name, settings, overwrite=self.overwrite, verify=verify)
 
     def resume(self, name: str, model: Model, notified: str) -> tuple[Model, list[Change]]:
@@ -54,7 +60,7 @@ class Output:
             return model, []
         try:
             old, ours = (
-                {NOTIFY: NOBODY, **stored["settings"]},
+                {NOTIFY: NOBODY, **upgraded_settings(stored["settings"])},
                 model.describe() | {NOTIFY: notified},
             )
             new = differences(old, ours, round_after(last + model.round - 1, model.round))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.logs import start_logging
+from spikewatch.wiring.misplaced import warn_of_misplaced
 from stream.runtime.options import choice, option
 from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
@@ -54,12 +55,19 @@ def spare_the_collector() -> None:
 
 
 class Process:
-    """Runs one `role` or, with none, all of them."""
+    """Runs one `role` or, with none, all of them. `given` says which settings the user chose."""
 
-    def __init__(self, connection: Connection, watching: Watching, role: str | None) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        watching: Watching,
+        role: str | None,
+        given: Callable[[str], bool] = lambda name: False,
+    ) -> None:
         self.signal: int | None = None
         """The signal that asked the process to stop, if one did."""
         self._connection, self._watching, self._role = connection, watching, role
+        self._given = given
         level = watching.log_level or ("info" if role else "warning")
         start_logging(level, watching.log_format == "json")
 
@@ -68,7 +76,13 @@ class Process:
             stop = asyncio.Event()
             self._catch_signals(stop)
             async with connect(self._connection, self._role) as brokers:
-                await work(Run(brokers, Topics(name), model, stop))
+                run = Run(brokers, Topics(name), model, stop)
+                warning = asyncio.create_task(warn_of_misplaced(run, self._role or "", self._given))
+                try:
+                    await work(run)
+                finally:
+                    warning.cancel()
+                    await asyncio.wait([warning])
 
         spare_the_collector()
         asyncio.run(main())

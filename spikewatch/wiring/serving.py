@@ -39,7 +39,13 @@ def serving(
         return
     from consumers.metrics_server import serve_metrics
     from spikewatch.report.live import LivePage
+    from spikewatch.wiring.latest import latest
 
+    if aggregator := next((one for one in roles if one.role == "aggregator"), None):
+        routes = {
+            "/latest": ("application/json", lambda: latest(run, aggregator)),
+            **(routes or {}),
+        }
     page = LivePage(run.topics.run, folder, roles, follows_clock=always) if folder else None
     host, port = asked = address or ("127.0.0.1", _PORTS[role or "aggregator"])
     with ExitStack() as stack:

@@ -2,23 +2,30 @@
 
 Each role claims the settings that it uses. Once the run has data, the first claim of a setting
 stands, except for those that `stream.runtime.changes` names: for them the topic holds each change.
-It also holds the status of each venue that has been retired or set aside.
+It also holds the status of each venue that has been retired or set aside, and each role's
+release.
 """
 
+import asyncio
 import logging
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 
 from stream.broker import Broker, Outgoing, scan
 from stream.runtime.changes import CHANGEABLE, Change, differences
-from stream.runtime.errors import MessageError, SettingsError
-from stream.wire.codec import Fields, document, encode
-from stream.wire.codec.documents import read_status
+from stream.runtime.errors import DataError, MessageError, SettingsError
+from stream.runtime.releases import NODE, REMOTE_NODE, STAMP, Releases, roles_of
+from stream.runtime.settings import upgraded_settings
+from stream.wire.codec import Fields, decode_status, document, encode
 from stream.wire.messages import Status
 from stream.wire.topics import Topics
 
 log = logging.getLogger(__name__)
+
+_UPGRADE_SECONDS = 10.0
+"""How long a role waits for its reader, since all may have been restarted at once."""
 
 
 class SettingsTopic:
@@ -30,33 +37,53 @@ class SettingsTopic:
         self.statuses: dict[str, str] = {}
         self._broker, self._topics = broker, topics
         self._ours: Mapping[str, str] = {}
+        self._roles: list[str] = []
+        self._releases = Releases(topics.run)
         self._offset = 0
 
-    async def claim(self, ours: Mapping[str, str]) -> None:
-        """Claim `ours`, or raise `SettingsError` naming each one that the run has fixed."""
+    def in_force(self, venue: str | None = None) -> dict[str, str]:
+        """The latest value of each setting that a role has claimed, anywhere or for one venue."""
+        changes = (c for c in self.changes if venue is None or c.venue in (None, venue))
+        return self.claims | {change.setting: change.new for change in changes}
+
+    async def claim(self, ours: Mapping[str, str], *, remote: bool = False) -> None:
+        """Claim `ours`, or raise `SettingsError` naming each one that the run has fixed.
+
+        A `remote` worker has its bars and checkpoints on another cluster.
+        """
+        roles = [REMOTE_NODE if remote and role == NODE else role for role in roles_of(ours)]
         await self._broker.create([self._topics.settings])
         await self.refresh()
+        self._releases.refuse_newer(roles)
+        await self._wait_for_upgrade(roles)
         differs = any(self.claims.get(name, value) != value for name, value in ours.items())
         if differs and not await self._has_data():
-            await self._publish([document("settings", settings=ours, replaces=True)])
+            await self._publish([document("settings", settings=ours, replaces=True, **STAMP)])
         elif ours.keys() - self.claims.keys():
             refuse_differences(self._topics.run, self.claims, ours)
-            await self._publish([document("settings", settings=ours)])
+            await self._publish([document("settings", settings=ours, **STAMP)])
         # Another role may have been claiming at the same moment.
         refuse_differences(self._topics.run, self.claims, ours)
-        self._ours = ours
+        if announcement := self._releases.announcement(roles):
+            await self._publish([document("settings", **announcement)])
+        self._ours, self._roles = ours, roles
 
-    async def refresh(self) -> None:
-        """Read what is new. Raises `SettingsError` if another role has replaced our claims."""
+    async def refresh(self) -> bool:
+        """Read what is new, and say if anything was. Raises if our roles can no longer go on."""
+        before = self._offset
         async for record in scan(self._broker, self._topics.settings.name, self._offset):
             self._offset = record.offset + 1
             with suppress(MessageError):
-                self._take(Fields.parse(record.value))
+                self._take(record.value)
+        self._releases.refuse_newer(self._roles)
+        if why := self._releases.older_reader(self._roles):
+            raise DataError(why)
         if found := _fixed_differences(self.claims, self._ours):
             raise SettingsError(
                 f"before run {self._topics.run} had data, another role was started with {found}; "
                 "start every role with the same settings"
             )
+        return self._offset != before
 
     async def record(
         self, ours: Mapping[str, str], rounds: Mapping[str | None, str | None]
@@ -67,8 +94,7 @@ class SettingsTopic:
         """
         changes = []
         for venue, round in rounds.items():
-            held = self.claims | {c.setting: c.new for c in self.changes if c.venue == venue}
-            changes += differences(held, ours, round, venue)
+            changes += differences(self.in_force(venue), ours, round, venue)
         await self._publish(document("change", **asdict(change)) for change in changes)
         for change in changes:
             log.warning("%s", change)
@@ -79,16 +105,31 @@ class SettingsTopic:
         await self._broker.publish([Outgoing(self._topics.fusion.name, m) for m in messages])
         await self._publish(messages)
 
-    def _take(self, fields: Fields) -> None:
-        match fields.expect("settings", "change", "status"):
-            case "settings" if fields.raw.get("replaces"):
-                self.claims |= fields.get("settings", dict)
+    async def _wait_for_upgrade(self, roles: list[str]) -> None:
+        deadline = time.monotonic() + _UPGRADE_SECONDS
+        if why := self._releases.older_reader(roles):
+            log.info("waiting for up to %g s: %s", _UPGRADE_SECONDS, why)
+        while why := self._releases.older_reader(roles):
+            if time.monotonic() > deadline:
+                raise DataError(why)
+            await asyncio.sleep(0.2)
+            await self.refresh()
+
+    def _take(self, raw: bytes) -> None:
+        match (fields := Fields.parse(raw)).expect("settings", "change", "status"):
+            case "settings" if "roles" in fields.raw:
+                stamp = {"layout": fields.get("layout", int), "release": fields.get("release", str)}
+                self._releases.note(list(map(str, fields.get("roles", list))), stamp)
             case "settings":
-                self.claims = fields.get("settings", dict) | self.claims
+                claims = _claims(fields.get("settings", dict))
+                if "layout" not in fields.raw:
+                    self._releases.note(roles_of(claims), {})
+                replaces = fields.raw.get("replaces")
+                self.claims = self.claims | claims if replaces else claims | self.claims
             case "change":
                 self.changes.append(Change.read(fields.raw))
             case "status":
-                status = read_status(fields)
+                status = decode_status(raw)
                 self.statuses[status.venue] = status.after(self.statuses.get(status.venue))
 
     async def _publish(self, values: Iterable[bytes]) -> None:
@@ -103,9 +144,18 @@ class SettingsTopic:
         return bool(inputs) and any(b.stop for b in (await self._broker.bounds(inputs)).values())
 
 
-async def agree(broker: Broker, topics: Topics, ours: Mapping[str, str]) -> SettingsTopic:
+def _claims(raw: dict[str, str]) -> dict[str, str]:
+    try:
+        return upgraded_settings(raw)
+    except (AttributeError, KeyError, ValueError):
+        raise MessageError("expected settings by name") from None
+
+
+async def agree(
+    broker: Broker, topics: Topics, ours: Mapping[str, str], *, remote: bool = False
+) -> SettingsTopic:
     topic = SettingsTopic(broker, topics)
-    await topic.claim(ours)
+    await topic.claim(ours, remote=remote)
     return topic
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from consumers.aggregator.machine import Aggregator, Closing
 from consumers.aggregator.resuming import resume
-from consumers.aggregator.silence import Silences
+from consumers.aggregator.watch import Watch
 from consumers.checkpoints import Checkpoint
 from consumers.migration import LAYOUT, upgraded
 from consumers.node.machine import Node
@@ -48,11 +48,11 @@ def node_from(state, method="robust"):
 def test_the_aggregator_resumes_where_the_release_stopped(run, method):
     old, model = released(run)["checkpoints"], Model(k=2, round=HOUR, method=method)
     aggregator = Aggregator(model, Closing(), NOW)
-    service = resume(Checkpoint(**upgraded(old)), aggregator, Silences(HOUR, NOW))
+    service = resume(Checkpoint(**upgraded(old)), aggregator, Watch(HOUR, HOUR, NOW))
     assert (service.leader, service.context_offset) == (old["leader"], old["context"])
     assert (service.first_offset(range(99)), aggregator.next_offset) == (20, 20)
     assert aggregator.totals == dict.fromkeys(aggregator.totals, 0) | old["totals"]
-    assert pack(save(aggregator)["stress"]) == pack(old["signals"])
+    assert pack(save(aggregator)["signals"]["stress"]) == pack(old["signals"])
     assert aggregator.rounds.closed == old["rounds"]["closed"]
     assert old["rounds"]["venues"] == {
         name: [v.reached, v.first, v.epoch, v.ended_epoch, v.ended_at, v.replay, v.source]

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from consumers.aggregator.machine import Aggregator, Closing
-from consumers.aggregator.waiting import Waiting
+from consumers.aggregator.watch import Watch
 from consumers.node.machine import Node
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
@@ -93,10 +93,10 @@ def test_retiring_a_venue_ends_the_selloff_that_it_alone_saw():
 
 def test_a_wait_is_remarked_on_and_after_the_grace_is_unhealthy():
     aggregator, _ = fuse([*sent("a"), *sent("b")[:5]])
-    waiting = Waiting(telemetry := Telemetry("aggregator"), 2 * MINUTE)
+    watch, telemetry = Watch(15 * MINUTE, 2 * MINUTE, NOW), Telemetry("aggregator")
     text = f"the round of {format_time(sent('b')[5].end)} is waiting for b"
-    waiting.report(aggregator.rounds, NOW + 10 * SECOND)
-    assert (telemetry.remarks, telemetry.trouble()) == ([text], None)
-    assert telemetry.levels == {("waiting_for_venue", "b"): 1}
-    waiting.report(aggregator.rounds, NOW + 3 * MINUTE)
+    telemetry.judged = watch.judge(aggregator.rounds, NOW + 10 * SECOND)
+    assert (telemetry.health.waiting, telemetry.trouble()) == (text, None)
+    assert [name for name, venue in telemetry.health.venues.items() if venue.holds_up] == ["b"]
+    telemetry.judged = watch.judge(aggregator.rounds, NOW + 3 * MINUTE)
     assert telemetry.trouble().startswith(text)

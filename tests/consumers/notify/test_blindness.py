@@ -1,144 +1,135 @@
-"""What `--notify` says of a monitor that cannot see: first by a given clock, then at work."""
+"""What people are told of a monitor that cannot see: first by a given clock, then at work."""
 
 import asyncio
-import json
 from contextlib import asynccontextmanager
 from functools import partial
 
 import pytest
 
-from consumers import heartbeats
-from consumers.aggregator.rounds import StatusChange, StatusHistory, Venue
-from consumers.heartbeats import Heartbeat, with_heartbeat
-from consumers.notify import blindness, watchdog
+from consumers.notify import watchdog
 from consumers.notify.blindness import Blindness
-from consumers.sequence import Sequencer
-from spikewatch.report.live import LivePage
-from stream.broker import Brokers, MemoryBroker
+from stream.broker import Brokers, MemoryBroker, Outgoing
 from stream.runtime.errors import DataError
-from stream.runtime.service import Run
+from stream.runtime.health import Condition, RunHealth, VenueHealth
+from stream.runtime.service import Run, Service
 from stream.runtime.settings import Model
-from stream.runtime.telemetry import Telemetry
-from stream.runtime.times import DAY, MINUTE, SECOND, now, parse_time
-from stream.wire.messages import SET_ASIDE
+from stream.runtime.times import DAY, HOUR, MINUTE, now
+from stream.wire.codec import document
+from stream.wire.messages import RETIRED, Status
 from stream.wire.topics import Topics
-from tests.spikewatch.report.runs import modern, save_run
-from tests.support.loopback import until
-
-NOON = parse_time("2024-03-04T12:00")
+from tests.consumers.aggregator.watched import NOON, Watched
 
 
-def aggregator(time, **kind):
-    """The telemetry and venues of an aggregator that made its last estimate at `time`."""
-    moments = {("activity", name): time / SECOND for name in ("", "a", "b")}
-    telemetry = Telemetry("aggregator", levels={("leading", ""): 1}, moments=moments)
-    telemetry.counts["rounds", ""] = 1
-    return telemetry, {name: Venue(time, Sequencer(time), **kind) for name in "ab"}
+class Told(Watched):
+    def __init__(self, names):
+        super().__init__(names)
+        self.blindness = Blindness()
+
+    def said(self, minutes):
+        """Each message's title and lines, by the minute."""
+        news = {m: self.blindness.news(self.step(), self.now) for m in range(1, minutes + 1)}
+        return {m: [one.title, *one.body.splitlines()] for m, one in news.items() if one}
 
 
-def said(minutes, *alive, dead=(), levels=(), **kind):
-    """The messages by the minute after noon, which is when the `dead` beat for the last time."""
-    telemetry, venues = aggregator(NOON, **kind)
-    telemetry.levels.update(levels)
-    judge, messages = Blindness("desk", 15 * MINUTE, telemetry), {}
-    for minute in range(minutes):
-        for heartbeat in alive if minute else (*alive, *dead):
-            judge.hear(heartbeat, NOON + minute * MINUTE)
-        messages[minute] = judge.judge(venues, NOON + minute * MINUTE)
-    return {minute: message for minute, message in messages.items() if message}
+def test_dead_workers_are_told_of_once_and_so_is_their_return():
+    desk = Told("ab")
+    assert not desk.said(7)
+    desk.workers.clear()
+    since = "Since 2024-03-04 12:07 UTC, a sell-off would go unseen."
+    assert desk.said(90) == {2: ["Monitor is blind", since, "No worker is reading a, b."]}
+    desk.workers.update("ab")
+    assert desk.said(90) == {
+        1: ["Monitor sees again", "It was blind, or partly so, from 2024-03-04 12:07 UTC."]
+    }
 
 
-def test_dead_workers_are_told_of_once_within_three_minutes():
-    ((minute, message),) = said(90, dead=[Heartbeat("node", ("a", "b"))]).items()
-    assert (minute, message.title, message.level) == (2, "Monitor is blind", "critical")
-    assert message.body.splitlines() == [
-        "Since 2024-03-04 12:00 UTC, a sell-off would go unseen.",
-        "No worker is reading a, b.",
-        "Run: desk",
-    ]
+def test_a_second_loss_is_not_dated_from_the_first():
+    desk = Told("ab")
+    desk.producers.update("ab")
+    desk.said(1)
+    desk.producers.remove("a"), desk.publishing.remove("a")
+    assert desk.said(59)[2][0] == "Monitor is blind to 1 of 2 venues"
+    desk.workers.remove("b")
+    assert desk.said(60) == {
+        2: [
+            "Monitor is blind",
+            "Since 2024-03-04 13:00 UTC, a sell-off would go unseen.",
+            "No worker is reading b.",
+            "The producer of a is down, or is getting no bars.",
+            "For a it began at 2024-03-04 12:01 UTC.",
+        ]
+    }
 
 
-def test_a_worker_that_crashes_at_every_start_is_as_good_as_dead():
-    assert list(said(20, Heartbeat("node", ("a", "b"), first=True))) == [2]
-
-
-def test_one_dead_producer_of_two_is_a_warning():
-    messages = said(20, Heartbeat("producer", ("a",)), dead=[Heartbeat("producer", ("b",))])
-    assert [(m.title, m.level) for m in messages.values()] == [
-        ("Monitor is blind to 1 of 2 venues", "warning")
-    ]
+def test_a_venue_that_is_lost_again_is_told_of_again():
+    desk = Told("ab")
+    for workers, messages in [("", 1), ("a", 0), ("", 1)]:
+        desk.workers = set(workers)
+        assert len(desk.said(20)) == messages
 
 
 @pytest.mark.parametrize(
-    ("kind", "sentence"),
-    [
-        ({"ended_epoch": 0, "ended_at": NOON, "failed": True}, "has given up on a, b."),
-        ({"status": StatusHistory([StatusChange(0, NOON, SET_ASIDE)])}, "Reinstate or retire"),
-    ],
+    ("names", "title"), [("ab", "Monitor sees again"), ("a", "Monitor has no venue left")]
 )
-def test_a_venue_that_is_known_to_be_lost_is_told_of_at_once(kind, sentence):
-    ((minute, message),) = said(60, **kind).items()
-    assert minute == 0
-    assert sentence in message.body
+def test_retiring_an_unseen_venue_is_not_passed_off_as_its_return(names, title):
+    desk = Told(names)
+    desk.workers.remove("a")
+    desk.said(5)
+    desk.rounds.set_status(Status("a", RETIRED), 0, desk.now)
+    (lines,) = desk.said(5).values()
+    assert (lines[0], lines[-1]) == (title, "Retired, and no longer watched: a.")
 
 
-def test_a_worker_whose_venues_were_taken_over_is_no_news():
-    assert not said(20, Heartbeat("node", ("a", "b")), dead=[Heartbeat("node", ("b",))])
-
-
-def test_silence_is_told_of_after_two_rounds_unless_the_market_is_closed():
-    working = Heartbeat("node", ("a", "b"))
-    assert list(said(600, working)) == [34]
-    assert not said(600, working, levels={("venue_closed", name): 1 for name in "ab"})
-
-
-def test_a_slow_replay_whose_producer_has_finished_is_no_news():
-    words = [Heartbeat("producer", ("a", "b"), ended) for ended in (False, True)]
-    assert not said(600, Heartbeat("node", ("a", "b")), dead=words, replay=True)
+def health(time, condition=Condition.TRADING, **more):
+    since = time if condition.unseen else None
+    return RunHealth(time, time, {"a": VenueHealth(condition, time, since, **more)})
 
 
 @pytest.mark.parametrize(
     ("away", "replay", "told"), [(DAY, False, True), (MINUTE, False, False), (DAY, True, False)]
 )
 def test_an_aggregator_that_was_away_says_so(away, replay, told):
-    telemetry, venues = aggregator(NOON, replay=replay)
-    judge = Blindness("desk", 15 * MINUTE, telemetry)
-    judge.was_away(venues, NOON - away, NOON)
-    message = judge.judge(venues, NOON)
+    message = Blindness(watched=NOON - away).news(health(NOON, replay=replay), NOON)
     assert (message and message.title) == ("Monitor sees again" if told else None)
 
 
+def test_an_outage_is_dated_from_its_start_and_is_over_once_the_venues_are_back():
+    blindness, outage = Blindness(), health(NOON).failed(Condition.NO_BROKER)
+    assert not blindness.news(outage, NOON + MINUTE)
+    assert blindness.news(outage, NOON + 2 * MINUTE).body.splitlines() == [
+        "Since 2024-03-04 12:00 UTC, a sell-off would go unseen.",
+        "The aggregator cannot reach Kafka.",
+    ]
+    assert not blindness.news(health(NOON + HOUR, Condition.STARTING), NOON + HOUR)
+    assert blindness.news(health(NOON + HOUR), NOON + HOUR).title == "Monitor sees again"
+
+
 class Desk:
-    """A receiver, and a run whose times are a fraction of a second."""
+    """A receiver, and a leading aggregator whose health a test sets."""
 
     def __init__(self):
-        broker = MemoryBroker(None)
-        self.run = Run(Brokers(broker, broker), Topics("desk"), Model(), asyncio.Event())
-        self.telemetry, self.venues = aggregator(now())
-        self.inbox = asyncio.Queue()
+        self.broker = MemoryBroker(None)
+        self.run = Run(Brokers(self.broker, self.broker), Topics("desk"), Model(), asyncio.Event())
+        self.aggregator, self.inbox = Service(self.run, "aggregator"), asyncio.Queue()
+        self.aggregator.telemetry.leading = True
+        self.judge(Condition.TRADING)
 
-    async def deliver(self, message):
+    def judge(self, condition):
+        self.aggregator.telemetry.judged = health(now(), condition)
+
+    async def tell(self, message):
         self.inbox.put_nowait(message)
-        return True
 
     async def next(self):
         return await asyncio.wait_for(self.inbox.get(), 30)
 
     def watch(self, aggregating, *, notify=True):
-        dog = watchdog.Watchdog(self.run, [self] * notify, self.telemetry, lambda: self.venues)
+        dog = watchdog.Watchdog(self.run, self.aggregator, self.tell if notify else None)
         return dog.beside(aggregating)
-
-    def work(self, working):
-        telemetry = Telemetry("node", moments={("activity", name): 0 for name in "ab"})
-        return with_heartbeat(working, self.run, telemetry)
 
 
 @pytest.fixture
 def desk(monkeypatch):
-    for module in (heartbeats, watchdog):
-        monkeypatch.setattr(module, "BEAT_SECONDS", 0.02)
-    for module in (blindness, watchdog):
-        monkeypatch.setattr(module, "PATIENCE", 500)
     monkeypatch.setattr(watchdog, "SETTLING", 20)
     monkeypatch.setattr(watchdog, "_STEP_SECONDS", 0.01)
     return Desk()
@@ -156,60 +147,41 @@ async def running(role):
 
 
 async def test_a_restart_neither_repeats_nor_forgets_that_the_monitor_is_blind(desk):
+    desk.judge(Condition.NO_WORKER)
     async with running(desk.watch):
-        async with running(desk.work):
-            pass
         assert (await desk.next()).title == "Monitor is blind"
     async with running(desk.watch):
         assert desk.inbox.empty()
-        async with running(desk.work):
-            assert (await desk.next()).title == "Monitor sees again"
+        desk.judge(Condition.TRADING)
+        assert (await desk.next()).title == "Monitor sees again"
 
 
-async def test_the_page_tells_of_a_dead_worker_and_so_does_a_receiver_added_later(desk, tmp_path):
-    page = LivePage("desk", save_run(tmp_path, [modern(0)]), [desk.telemetry], follows_clock=False)
-
-    def troubles():
-        return " ".join(json.loads(page.status())["troubles"])
-
+async def test_an_address_that_is_added_later_is_told(desk):
+    desk.judge(Condition.NO_WORKER)
     async with running(partial(desk.watch, notify=False)):
-        async with running(desk.work):
-            assert not troubles()
-        await until(lambda: "No worker is reading a, b." in troubles())
+        pass
     async with running(desk.watch):
         assert (await desk.next()).title == "Monitor is blind"
-        async with running(desk.work):
-            await until(lambda: not troubles())
 
 
-async def test_a_new_aggregator_learns_how_long_nobody_watched(desk, monkeypatch):
+async def test_what_release_0_2_0_had_told_is_remembered(desk):
+    memory = {"heard": {"node": {"a": NOON}}, "told": ["a"], "since": NOON}
+    saved = document("watchdog", time=now(), offset=7, memory=memory)
     async with running(desk.watch):
         pass
-    monkeypatch.setattr(watchdog, "now", lambda: now() + 5 * MINUTE)
+    await desk.broker.publish([Outgoing("spikewatch.desk.watchdog", saved, b"memory")])
     async with running(desk.watch):
-        assert (await desk.next()).title == "Monitor sees again"
+        assert "from 2024-03-04 12:00 UTC" in (await desk.next()).body
 
 
-async def test_a_replay_that_waits_for_a_venue_is_not_stuck(desk):
-    desk.telemetry.stalled = "the round is waiting for b"
-    async with running(desk.watch):
-        await asyncio.sleep(0.5)
-    assert desk.inbox.empty()
-
-
-async def test_an_outage_of_the_broker_is_told_of(desk):
-    async with running(desk.watch):
-        desk.telemetry.outage = "no answer"
-        assert "cannot reach Kafka" in (await desk.next()).body
-        desk.telemetry.outage = None
-        assert (await desk.next()).title == "Monitor sees again"
-
-
-async def test_an_aggregator_that_fails_says_so_before_it_goes(desk):
+async def test_an_aggregator_that_fails_at_every_start_says_so_once(desk, monkeypatch):
     async def fail():
-        await asyncio.sleep(0.5)
+        await asyncio.sleep(0.2)
         raise DataError("the disk is full")
 
-    with pytest.raises(DataError, match="disk"):
-        await desk.watch(fail())
+    monkeypatch.setattr(watchdog, "SETTLING", MINUTE)
+    for _ in range(2):
+        with pytest.raises(DataError, match="disk"):
+            await desk.watch(fail())
     assert "stopped with an error" in desk.inbox.get_nowait().body
+    assert desk.inbox.empty()

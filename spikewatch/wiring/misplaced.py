@@ -1,0 +1,65 @@
+"""Warning of a setting that was given to a role that does not use it.
+
+One file may serve every role, so it is a mistake only if the role that uses it has another value.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from stream.runtime import releases, settings
+from stream.runtime.agreement import SettingsTopic
+from stream.runtime.errors import BrokerError
+from stream.runtime.service import Run
+
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = 2.0
+_NAMES = {"aggregator": "the aggregator", "node": "the node workers", "producer": "the producer"}
+
+
+async def warn_of_misplaced(run: Run, role: str, given: Callable[[str], bool]) -> None:
+    """Keep comparing the `given` settings with those in force, until cancelled."""
+    names = list(filter(given, dict.fromkeys((*settings.NODE, *settings.AGGREGATOR))))
+    broker, said = run.brokers.fusion, dict[str, str | None]()
+    topic = SettingsTopic(broker, run.topics)
+    while any(role not in _users(name, split) for name in names for split in (False, True)):
+        with suppress(BrokerError):  # the role itself tells of an outage
+            await broker.create([run.topics.settings])
+            await topic.refresh()
+            in_force = topic.in_force()
+            split = releases.SPLITTER in releases.roles_of(in_force)
+            for name in names:
+                if role not in (users := _users(name, split)):
+                    _compare(run.model.describe([name]), in_force, role, users[0], said)
+        await asyncio.sleep(_LOOK_SECONDS)
+
+
+def _users(name: str, split: bool) -> list[str]:
+    """The roles that use a setting, the chief one first."""
+    if split and name in settings.SELLOFFS:
+        return ["producer"]
+    used = {
+        "node": settings.NODE,
+        "aggregator": settings.AGGREGATOR,
+        "producer": ("round", "values", "seed", *(settings.SCALING if split else ())),
+    }
+    return [role for role in used if name in used[role]]
+
+
+def _compare(
+    ours: Mapping[str, str],
+    in_force: Mapping[str, str],
+    role: str,
+    user: str,
+    said: dict[str, str | None],
+) -> None:
+    for flag, value in ours.items():
+        if said.get(flag, "") == (theirs := in_force.get(flag)):
+            continue
+        said[flag], text = theirs, f"--{flag} {value} does nothing for {_NAMES[role]}"
+        if theirs is None:
+            log.info("%s; it must be given to %s", text, _NAMES[user])
+        elif theirs != value:
+            log.warning("%s, and %s is in force; give it to %s", text, theirs, _NAMES[user])
