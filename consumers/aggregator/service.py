@@ -307,7 +307,7 @@ class AggregatorService(Consumer):
     def _update_telemetry(self) -> None:
         telemetry, aggregator = self.telemetry, self.aggregator
         telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.events.latest
-        telemetry.events = {"selloff": telemetry.selloff} if telemetry.selloff else {}
+        telemetry.events = aggregator.events.latest_by_type
         for name, total in aggregator.totals.items():
             telemetry.counts[name, ""] = total
         replay = any(venue.replay for venue in aggregator.rounds.venues.values())

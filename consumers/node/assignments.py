@@ -150,6 +150,9 @@ class Assignments:
         for one in assignments:
             self._telemetry.mark("checkpoint", one.node.venue)
 
+    def is_retired(self, venue: str) -> bool:
+        return self._status(venue) == RETIRED
+
     @property
     def _hub(self) -> SettingsTopic:
         """The settings topic of the fusion cluster, which the aggregator reads too."""
