@@ -1,9 +1,17 @@
 """`--notify` and `--ping`, as commands."""
 
+import asyncio
+
 import pytest
 
-from tests.support.cli import refusal, spikewatch
+from consumers.notify import ping
+from stream.runtime.times import DAY, MINUTE, now
+from tests.support.cli import refusal, spikewatch, wait_for
+from tests.support.exchanges import Exchange, flags
+from tests.support.loopback import random_bars, until
+from tests.support.market import shocked
 from tests.support.receivers import SECRET
+from tests.support.watching import COINS
 
 
 def told(hook):
@@ -39,3 +47,63 @@ def test_on_kafka_a_second_start_repeats_nothing(hook, kafka, run_name, tmp_path
     for _ in range(2):
         spikewatch(*words, "--broker", kafka.url, "--run", run_name, "--notify", hook.url)
         assert told(hook) == len((tmp_path / "events.jsonl").read_text().splitlines()) > 0
+
+
+def crashed_just_now(minutes_ago):
+    """Two days of bars up to the last whole minute, and on from there."""
+    start = now() - now() % MINUTE - 2 * DAY
+    bars = random_bars([f"{coin}USDT" for coin in COINS], start, 2 * 1440 + 60, quiet=0)
+    return shocked(bars, 2 * 1440 - minutes_ago, 0.88)
+
+
+@pytest.mark.parametrize("broker", ["memory", "kafka"])
+async def test_live_tells_what_is_open_at_each_start_and_pings(
+    broker, request, hook, other_hook, start, run_name, tmp_path
+):
+    url = request.getfixturevalue("kafka").url if broker == "kafka" else "memory"
+    switch = f"http://{other_hook.place}/{SECRET}"
+    async with Exchange(crashed_just_now(10), now()) as exchange:
+        words = "live", "binance", *flags({"binance": exchange}), "--k", 2, "--slide", "50%"
+        words += "--broker", url, "--run", run_name, "--out", tmp_path / "out", "--no-report"
+        for starts in (1, 2):
+            running = start(*words, "--notify", hook.url, "--ping", switch, "--metrics", ":0")
+            await until(lambda n=starts: min(len(hook.got), len(other_hook.got)) >= n)
+            running.process.terminate()
+            await asyncio.to_thread(running.ends)
+            assert [got["type"] for got in hook.got] == ["failure"] * starts
+            assert SECRET not in running.output
+    assert "CRITICAL sell-off" in hook.titles[0]
+    assert hook.titles[1].startswith("[Still open] CRITICAL sell-off")
+    assert not any(SECRET.encode() in path.read_bytes() for path in (tmp_path / "out").iterdir())
+
+
+def test_a_trickling_receiver_does_not_hold_up_the_exit(hook, kafka, start, run_name, tmp_path):
+    hook.trickles = True
+    words = "demo", "--days", 3, "--fall", "0.5%", "--out", tmp_path / "out", "--no-report"
+    running = start(*words, "--broker", kafka.url, "--run", run_name, "--notify", hook.url)
+    wait_for(lambda: hook.got)
+    running.process.terminate()
+    running.process.wait(30)  # the receiver never ends its answer
+    assert "has not taken" in running.output
+    assert len(hook.got) == 1
+
+
+async def test_the_ping_stops_while_the_monitor_is_blind_and_retries_a_failure(
+    hook, monkeypatch, caplog
+):
+    for name in ("PING_SECONDS", "_RETRY_SECONDS", "_STEP_SECONDS"):
+        monkeypatch.setattr(ping, name, 0.01)
+    hook.statuses += [500, 500]
+    sight = [False, True, True, True, False, False, True]
+    url = f"http://{hook.place}/{SECRET}"
+    with pytest.raises(IndexError):
+        await ping.keep_pinging(url, lambda: sight.pop(0))
+    assert (len(hook.refused), len(hook.got)) == (2, 2)
+    assert caplog.text.count("HTTP status 500") == 1
+    assert SECRET not in caplog.text
+
+
+def test_a_ping_that_is_no_url_is_refused_unquoted():
+    line = refusal("aggregate", "--ping", f"hc-ping.example/{SECRET}")
+    assert "--ping" in line
+    assert SECRET not in line
