@@ -149,7 +149,8 @@ class Outbox:
         waiting = self.waiting(address)
         if now < self._next_try(address, waiting, now):
             return None
-        settled = now - self._stirred >= (CAUGHT_UP if self._current else STALLED)
+        quiet = now - self._stirred
+        settled = quiet >= (CAUGHT_UP if self._current else STALLED)
         late = [n for n, queued in enumerate(waiting, 1) if _is_late(queued.message, now)]
         if late:
             fresh_news = late[-1] < len(waiting)
@@ -157,7 +158,9 @@ class Outbox:
             return self._late(address, waiting[: late[-1]]) if ready else None
         if waiting:
             return self._next(address, waiting, now)
-        return self._still_open(address) if settled else None
+        # A live producer tells of an open sell-off before it has fetched its history.
+        early = self._reached == FIRST_TIME and quiet >= CAUGHT_UP
+        return self._still_open(address) if settled or early else None
 
     def delivered(self, address: Address, delivery: Delivery, now: int) -> None:
         address.failures, address.not_before = 0, now + address.pace
@@ -179,9 +182,9 @@ class Outbox:
 
     def _next(self, address: Address, waiting: Sequence[Queued], now: int) -> Delivery | None:
         first, dropped = waiting[0].message, self._dropped[address.key]
-        pair = [queued.message for queued in waiting[:2]]
-        if len(pair) == 2 and _same_fall(*pair) and not dropped:
-            carried, message = waiting[:2], join(pair, "Also")
+        if not dropped and any(_same_fall(first, queued.message) for queued in waiting):
+            carried = [q for q in waiting if _is_fall(q.message) and q.message.time == first.time]
+            message = join([queued.message for queued in carried], "Also")
         elif len(waiting) == 1 and first.subject == SLIDE and SEVERITY[first.level]:
             if now < waiting[0].time + SLIDE_WAIT and not self.closing:
                 return None
@@ -221,6 +224,10 @@ class Outbox:
 
 def _is_late(message: Message, now: int) -> bool:
     return not message.replay and now - message.time > LATE
+
+
+def _is_fall(message: Message) -> bool:
+    return message.subject in (SELLOFF, SLIDE)
 
 
 def _same_fall(one: Message, other: Message) -> bool:

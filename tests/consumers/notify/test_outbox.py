@@ -171,6 +171,19 @@ def test_a_slide_and_a_selloff_of_one_bar_are_one_message(kinds, apart):
     assert apart or "Also: Slide: down 5.2%" in desk.got["a"][0].body
 
 
+def test_a_limit_of_the_same_bar_parts_no_slide_from_its_selloff():
+    desk = Desk()
+    desk.publish("over"), desk.publish(), desk.publish(kind="limit"), desk.publish(kind="slide")
+    desk.wait(MINUTE)
+    assert desk.titles() == ["Sell-off warning", "Book above its limit of 12,000"]
+
+
+def test_what_is_open_does_not_wait_for_the_first_report():
+    outbox = Outbox("desk", [address := Address("a")], NOON)
+    outbox.take(message(NOON - 9 * MINUTE), 0, NOON)
+    assert outbox.due(address, NOON + 5 * SECOND).message.title.startswith("[Still open]")
+
+
 def test_a_slide_alone_is_told():
     desk = Desk()
     desk.publish(kind="slide")
