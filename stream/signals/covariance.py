@@ -79,28 +79,25 @@ class SlowCovariance:
             self._matrix *= scale[:, None]
             self._counts *= scale**2
 
-    def eigenvalues(self, count: int) -> Floats:
-        """The `count` largest, largest first."""
-        if len(self._matrix) < _WIDE:
-            values = np.linalg.eigvalsh(self._matrix)
-        else:
-            values = self.trace * self._single_precision(eigvals_only=True).astype(float)
-        return np.asarray(np.maximum(values[::-1][:count], 0.0))
-
-    def eigenvectors(self, count: int) -> Floats:
-        """Those of the `count` largest eigenvalues, as columns."""
+    def leading(self, count: int, *, vectors: bool) -> tuple[Floats, Floats | None]:
+        """The `count` largest eigenvalues, largest first, and their eigenvectors as columns."""
+        found: Any
         if (p := len(self._matrix)) < _WIDE:
-            _, vectors = np.linalg.eigh(self._matrix)
+            scale, found = 1.0, (np.linalg.eigh if vectors else np.linalg.eigvalsh)(self._matrix)
         else:
-            _, vectors = self._single_precision(subset_by_index=(p - count, p - 1))
-        return np.asarray(vectors[:, ::-1][:, :count])
+            from scipy.linalg import eigh
 
-    def _single_precision(self, **wanted: Any) -> Any:
-        """The decomposition of S over its trace."""
-        from scipy.linalg import eigh
-
-        unit = (self._matrix / self.trace).astype(np.float32)
-        return eigh(unit.T, lower=False, overwrite_a=True, check_finite=False, **wanted)
+            scale = self.trace
+            found = eigh(
+                (self._matrix / scale).astype(np.float32).T,
+                lower=False,
+                eigvals_only=not vectors,
+                subset_by_index=(p - count, p - 1) if vectors else None,
+                overwrite_a=True,
+                check_finite=False,
+            )
+        values = scale * (found[0] if vectors else found)[::-1][:count].astype(np.float64)
+        return np.maximum(values, 0.0), found[1][:, ::-1][:, :count] if vectors else None
 
     def _admit(self, symbols: tuple[str, ...]) -> None:
         """Make room for `symbols`, keeping as many of the remembered assets as the limit allows."""

@@ -39,8 +39,9 @@ _SHORT_WINDOW = 15 / 250
 """The shift's short window as a share of its long one, which is a half-life."""
 _LEAST_SAMPLES = 96
 _PERIOD = 4 * HOUR
-_WIDE = 300
-"""Past this many assets the period grows as p², for a decomposition's cost grows as p³."""
+_WIDE, _LEAST_WIDE_PERIOD = 300, 5
+"""Past this many assets the period is so many samples or more, and grows as p², because a
+decomposition's cost grows as p³."""
 _NARROW, _CENTRALITY_RENEWALS = 100, 10
 """Past this many assets, eigenvectors are found only so many times in a half-life."""
 _LEAST_FADE_ROUNDS = 20
@@ -137,7 +138,9 @@ class Fragility:
     @property
     def _period(self) -> float:
         """In samples."""
-        period = max(_PERIOD / self._spacing, 1) * max(len(self._symbols) / _WIDE, 1) ** 2
+        period = max(_PERIOD / self._spacing, 1)
+        if (assets := len(self._symbols)) > _WIDE:
+            period = max(period * (assets / _WIDE) ** 2, _LEAST_WIDE_PERIOD)
         return min(period, _half_life(self._spacing) / 2)
 
     def _align(self, symbols: tuple[str, ...], returns: Floats) -> Floats:
@@ -166,15 +169,17 @@ class Fragility:
     def _decompose(self, new_samples: int, present: tuple[str, ...]) -> Coupling:
         covariance = self._covariance
         assets = float(covariance.presence.sum())
-        eigenvalues = absorbed(covariance.eigenvalues(math.ceil(assets / 5)), assets)
-        fragility = min(float(eigenvalues.sum()) / covariance.trace, 1.0)
         every = _half_life(self._spacing) // _CENTRALITY_RENEWALS if len(present) > _NARROW else 1
-        names = self._central(eigenvalues, present) if self._learnt % every < new_samples else {}
+        due = self.latest is None or self._learnt % every < new_samples
+        eigenvalues, eigenvectors = covariance.leading(math.ceil(assets / 5), vectors=due)
+        eigenvalues, names = absorbed(eigenvalues, assets), {}
+        fragility = min(float(eigenvalues.sum()) / covariance.trace, 1.0)
+        if eigenvectors is not None:
+            names = self._most_central(centrality(eigenvalues, eigenvectors), present)
         return Coupling(fragility, self._shift(fragility, new_samples), names)
 
-    def _central(self, eigenvalues: Floats, present: tuple[str, ...]) -> dict[str, float]:
+    def _most_central(self, scores: Floats, present: tuple[str, ...]) -> dict[str, float]:
         symbols, here = self._covariance.symbols, set(present)
-        scores = centrality(eigenvalues, self._covariance.eigenvectors(len(eigenvalues)))
         ranked = np.argsort(-scores, kind="stable").tolist()
         central = [asset for asset in ranked if symbols[asset] in here][:CENTRAL_ASSETS]
         return {symbols[asset]: round(float(scores[asset]), 5) for asset in central}

@@ -75,6 +75,12 @@ def test_delisted_assets_are_soon_forgotten_and_those_that_rest_at_weekends_are_
     assert daily(returns)[-1].fragility == pytest.approx(top / values.sum(), rel=1e-3)
 
 
+def test_a_wide_market_is_renewed_weekly_and_its_central_assets_less_often():
+    renewals = list({id(one): one for one in daily(coupled(146, 301)) if one}.values())
+    assert len(renewals) == 11
+    assert [len(one.centrality) for one in renewals] == [5, 5, 0, 0, 0, 0, 5, 0, 0, 0, 0]
+
+
 def test_a_singular_covariance_breaks_nothing():
     copies = np.repeat(coupled(400, 1), 12, axis=1)
     copies[:, 0] = 0
