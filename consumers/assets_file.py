@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,6 @@ from stream.risk.table import COLUMNS, AssetTable
 from stream.runtime.errors import DataError
 
 ASSETS = "assets.csv"
-CONTENT_TYPE = "text/csv; charset=utf-8"
 
 _NAMES = ("venue", "symbol")
 _NOT_KEPT_AS_TEXT = re.compile(r"[=+\-@'\s]|(?:0\d+|\d{12,}|\d*\.\d+|\d+E\d+|TRUE|FALSE)$", re.I)
@@ -41,6 +40,10 @@ def as_csv(
             writer.writerow([*names, *numbers, *[0.0] * (width - len(numbers))])
     # Excel reads UTF-8 only after a byte order mark.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def assets_route(content: Callable[[], bytes]) -> dict[str, tuple[str, Callable[[], bytes]]]:
+    return {f"/{ASSETS}": ("text/csv; charset=utf-8", content)}
 
 
 def read_assets(folder: Path) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ from stream.market.columns import positions
 from stream.market.outliers import Outlier
 from stream.market.rows import Rows
 from stream.market.values import requirement
+from stream.risk.keeper import BookKeeper
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.settings import Model
@@ -56,12 +57,14 @@ class Node:
     _symbols: tuple[str, ...]
     _tracker: Tracker | None
     _signals: VenueSignals
+    book: BookKeeper
 
     def __init__(self, venue: str, model: Model, *, private: bool = False) -> None:
         self.venue = venue
         self.next_offset = 0
         self._model, self._private = model, private
-        self._market = BarSignals(venue, model)
+        self.book = BookKeeper(model, private=private)
+        self._market = BarSignals(venue, model, self.book.profit_from)
         self.intake = Intake(model, self._market.reader.check)
         self._blanked: set[str] = set()
         self._told = self._reported = self._batch = self._tracker = None
@@ -82,6 +85,7 @@ class Node:
     def handle(self, records: Iterable[Record], now: int) -> Output:
         self._output = output = Output()
         for record in records:
+            self.book.reach(record.offset)
             try:
                 self._handle(record, now)
             except MessageError as error:
@@ -92,6 +96,7 @@ class Node:
     def skip_to(self, offset: int) -> None:
         """Go on from `offset`, taking whatever was lost before it for a halt."""
         self.next_offset, self.intake.expects_gap = offset, True
+        self.book.reach(None)
 
     def before_load(self, state: State) -> None:
         if state["tracker"]:
@@ -191,7 +196,10 @@ class Node:
             return
         tracker = self._track(batch.symbols)
         readings = self._signals.update(batch, tracker.directions)
-        if (estimate := tracker.update(batch.values)) is not None:
+        estimate = tracker.update(batch.values)
+        if part := self.book.update(batch, tracker.subspace, self.notes):
+            readings["book"] = part
+        if estimate is not None:
             report = Report(self.venue, self._reported, batch.end, estimate, readings)
             self._output.fusion.append(report)
             self._reported = batch.end

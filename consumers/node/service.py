@@ -2,7 +2,7 @@
 
 Each turn of its loop:
 
-1. takes up or gives up venues, as its consumer group says;
+1. takes up or gives up venues, as its consumer group says, and hands them the book;
 2. gives each node its new records;
 3. publishes their reports, and waits until the broker has them;
 4. now and then, checkpoints each node together with its offset.
@@ -20,6 +20,7 @@ from dataclasses import dataclass
 
 from consumers.consuming import POLL_SECONDS, Consumer, Recovery
 from consumers.node.assignments import Assignment, Assignments
+from consumers.node.book import BookDesk, BookSource
 from consumers.node.machine import Output
 from stream.broker import Outgoing, Reader, Record
 from stream.runtime import settings
@@ -27,7 +28,7 @@ from stream.runtime.errors import BrokerError, OffsetLostError
 from stream.runtime.options import names, option
 from stream.runtime.service import Run
 from stream.runtime.times import SECOND, now
-from stream.signals.selloff import Notice
+from stream.signals.drawdown import Notice
 from stream.wire.codec import encode
 
 log = logging.getLogger(__name__)
@@ -63,17 +64,24 @@ class NodeService(Consumer):
     """Runs the nodes of `venues`: a fixed list, or a share of all that a `Group` hands out."""
 
     def __init__(
-        self, run: Run, venues: Collection[str] | Group, recovery: Recovery, privacy: Privacy
+        self,
+        run: Run,
+        venues: Collection[str] | Group,
+        recovery: Recovery,
+        privacy: Privacy,
+        book: BookSource | None = None,
     ) -> None:
         super().__init__(run, "node", recovery)
         self._venues = venues
         self.assignments = Assignments(run, self.telemetry, privacy.covers, recovery.skip_lost)
+        self.desk = BookDesk(run, self.assignments, self.telemetry, book)
 
     async def serve(self) -> None:
         await self._persist(self._session)
 
     async def _session(self) -> None:
         (bars, fusion), topics, assignments = self._run.brokers, self._run.topics, self.assignments
+        await self.desk.start()
         await assignments.start()
         await bars.create([topics.dead_letters])
         await fusion.create([topics.fusion, topics.context])
@@ -92,6 +100,7 @@ class NodeService(Consumer):
                         "every venue is retired or set aside; `spikewatch reinstate VENUE` "
                         "brings one back"
                     )
+                await self.desk.hand_out(look=False)
                 await self._step(reader)
             await assignments.checkpoint(assignments.served.values())
 
@@ -113,6 +122,8 @@ class NodeService(Consumer):
             read = {topic: (a.node.venue, a.node.next_offset) for topic, a in served.items()}
             await self._measure_lag(self._run.brokers.bars, read)
             self._say_what_is_held()
+            await self.desk.hand_out(look=True)
+            self.desk.take_tables()
         self.telemetry.beat()
 
     async def _work(self, records: list[Record]) -> None:

@@ -6,6 +6,7 @@ of closes. Unnamed paths together are one venue, and NAME=PATH names a venue.
 examples:
   spikewatch replay archives --out runs/2024
   spikewatch replay binance=bars/binance kucoin=bars/kucoin --round 1h
+  spikewatch replay archives --book positions.csv --limit 5000
   spikewatch replay archives --split 10 --method paper --end 2024-03
   spikewatch replay archives --speed 900 --metrics 127.0.0.1:9464
   spikewatch replay archives --broker kafka://127.0.0.1:9092 --run first-half

@@ -11,24 +11,29 @@ from contextlib import (
     nullcontext,
 )
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from consumers.aggregator.machine import Closing
 from consumers.aggregator.service import AggregatorService
+from consumers.assets_file import ASSETS, as_csv, assets_route
 from consumers.consuming import Recovery
 from consumers.heartbeats import with_heartbeat
+from consumers.node.book import BookSource
 from consumers.node.service import NodeService, Privacy
-from consumers.run_folder import RunFolder
+from consumers.run_folder import RunFolder, write_atomically
 from producers.history_publisher import HistoryPublisher
 from producers.publisher import Publisher, Publishing
 from producers.source import History
 from spikewatch.config import Config
 from spikewatch.terminal.progress import show_progress
 from spikewatch.terminal.summary import print_summary
+from spikewatch.wiring.book import Holding, fixed_book, watched_book
 from spikewatch.wiring.notifying import Notifying, describe_receivers, with_notifier
 from spikewatch.wiring.output import Output, Reporting, fresh_name
 from spikewatch.wiring.process import Process, Watching
 from spikewatch.wiring.serving import serving
 from spikewatch.wiring.sources import fitting_round, how_read
+from stream.risk.table import AssetTable
 from stream.runtime.agreement import agree
 from stream.runtime.changes import Change
 from stream.runtime.errors import BrokerError, DataError
@@ -36,7 +41,21 @@ from stream.runtime.service import Run, together
 from stream.runtime.settings import Connection, Model
 from stream.runtime.times import format_duration
 
-GROUPS = (Output, Reporting, Notifying, Model, Publishing, Watching, Connection, Recovery, Privacy)
+if TYPE_CHECKING:
+    from producers.book import Positions
+
+GROUPS = (
+    Output,
+    Reporting,
+    Notifying,
+    Holding,
+    Model,
+    Publishing,
+    Watching,
+    Connection,
+    Recovery,
+    Privacy,
+)
 
 
 class Pipeline:
@@ -63,14 +82,18 @@ class Pipeline:
         self._notified = describe_receivers(self._receivers)
         self._changes: list[Change] = []
         self._set_aside: Mapping[str, str] = {}
+        self._venues = list(sources)
         self._facts = {"sources": sources, "synthetic": command == "demo"}
         self._span: tuple[int, int] | None = None
         self._public_histories: Mapping[str, History] = {}
         self._closing = Closing()
+        self._book: BookSource | None = None
         self._folder: RunFolder | None = None
         self._notes: dict[str, Counter[str]] = {}
 
-    def replay(self, histories: Mapping[str, History]) -> None:
+    def replay(self, histories: Mapping[str, History], book: "Positions | None" = None) -> None:
+        """`book` is for a caller whose positions are in no file."""
+        self._book = fixed_book(self._config, histories, book)
         starts, ends = zip(*(history.span for history in histories.values()), strict=True)
         self._span, private = (min(starts), max(ends)), self._config[Privacy].covers
         self._public_histories = {v: one for v, one in histories.items() if not private(v)}
@@ -88,6 +111,7 @@ class Pipeline:
         self, publish: Callable[[Run], AbstractAsyncContextManager[Publisher]], interval: int
     ) -> None:
         self._closing = self._config[Closing]
+        self._book = watched_book(self._config, self._venues)
         self._play(publish, [interval])
 
     def _play(
@@ -130,7 +154,7 @@ class Pipeline:
         )
         if not durable:
             folder.set_changes(self._changes)
-        nodes = NodeService(run, publisher.venues, config[Recovery], config[Privacy])
+        nodes = NodeService(run, publisher.venues, config[Recovery], config[Privacy], self._book)
         self._set_aside = nodes.assignments.set_aside
         aggregator = AggregatorService(run, self._closing, config[Recovery], folder)
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
@@ -153,7 +177,17 @@ class Pipeline:
             )
             run.stop.set()
 
-        with serving(address, run, roles, always=not publisher.replay, folder=folder.path), folder:
+        def write_assets() -> None:
+            if folder.count and self._public_tables(nodes):
+                write_atomically(folder.path / ASSETS, assets())
+
+        def assets() -> bytes:
+            labels = {venue: history.labels for venue, history in self._public_histories.items()}
+            return as_csv(self._public_tables(nodes), labels)
+
+        nodes.desk.on_tables, routes = write_assets, assets_route(assets)
+        always = not publisher.replay
+        with serving(address, run, roles, always=always, folder=folder.path, routes=routes), folder:
             self._folder = folder
             folder.describe(**self._facts)
             self.on_folder(folder, run.model)
@@ -167,10 +201,16 @@ class Pipeline:
                 with self.show_progress(aggregator, run.model, self._span):
                     await together(publishing, computing, aggregate())
             finally:
+                nodes.desk.take_tables()
+                write_assets()
                 for venue, notes in (item for role in roles for item in role.notes.items()):
                     if counted := +Counter(notes):
                         self._notes.setdefault(venue, Counter()).update(counted)
                 folder.describe(notes=self._notes, **self._how_files_were_read())
+
+    def _public_tables(self, nodes: NodeService) -> dict[str, AssetTable]:
+        private = self._config[Privacy].covers
+        return {venue: table for venue, table in nodes.desk.tables.items() if not private(venue)}
 
     def _how_files_were_read(self) -> dict[str, object]:
         """The columns taken and the assets left out, except for a private venue."""

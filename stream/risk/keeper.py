@@ -2,24 +2,29 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from stream.arrays import Flags, Floats
+from stream.arrays import Floats, Ints
 from stream.market.rows import Rows
 from stream.risk.book import Book, Holdings, Placed
 from stream.risk.model import RiskModel
+from stream.risk.table import AssetTable
+from stream.runtime.settings import Model
 from stream.signals.book import Part, largest
+from stream.spectral.subspace import Subspace
 
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _SPLIT_TOLERANCE = 0.03
 """A jump this near to one of those ratios, beside the market's move, costs and earns nothing."""
+_LARGEST_MOVE = 20.0
 
 
 class BookKeeper:
     """Positions change only at a round's end, so each round's profit is that of its forecast."""
 
+    risk: RiskModel
     _books: list[tuple[int, Book | None]]
     """The book to follow, and any later ones, each from an offset in the venue's topic."""
     _book: Book | None
@@ -27,26 +32,38 @@ class BookKeeper:
     """What is held is `_book` at this time, the latest round's end."""
     _since: int | None
 
-    def __init__(self, model: RiskModel, *, private: bool) -> None:
+    def __init__(self, model: Model, *, private: bool = False) -> None:
         self._model, self._private = model, private
+        self.risk = RiskModel(model.round, model.horizon_rounds)
         self._books, self._book, self._time, self._since = [(0, None)], None, None, None
         self._cache: tuple[Holdings, tuple[str, ...], Placed] | None = None
+        self.on_round: Callable[[Rows], None] | None = None
+        """For a backtest, which records the returns of what is held."""
 
-    def adopt(self, book: Book | None, offset: int) -> bool:
-        """Follow `book` from that offset in the venue's topic on. False if it is no change."""
-        if book == self._books[-1][1]:
-            return False
+    @property
+    def latest(self) -> Book | None:
+        """The last book that was adopted."""
+        return self._books[-1][1]
+
+    def adopt(self, book: Book | None, offset: int = 0) -> None:
+        """Follow `book` from that offset in the venue's topic on."""
         self._books.append((offset, book))
-        return True
 
-    def reach(self, offset: int) -> None:
-        """The record at `offset` is about to be read."""
-        while len(self._books) > 1 and self._books[1][0] <= offset:
+    def reach(self, offset: int | None) -> None:
+        """The record at `offset` is about to be read. None is past every offset so far."""
+        while len(self._books) > 1 and (offset is None or self._books[1][0] <= offset):
             del self._books[0]
 
-    def update(self, rows: Rows, notes: Counter[str]) -> Part | None:
-        """The part that a round's report carries, if there is a book. The model has seen `rows`."""
+    def update(self, rows: Rows, subspace: Subspace, notes: Counter[str]) -> Part | None:
+        """Take a round, once the tracker has. Returns the report's part, if there is a book."""
         book = self._books[0][1]
+        if rows.moves is None or not self._model.is_market:
+            if book:
+                notes["rounds with no figures for the book, since the producer has --split"] += 1
+            return None
+        self.risk.update(rows, subspace)
+        if self.on_round:
+            self.on_round(rows)
         if self._time is None:
             self._book, self._time = book, rows.start
         before = self._held()
@@ -57,40 +74,39 @@ class BookKeeper:
         if before is None or (before[0] is not after[0] and before[0].values != after[0].values):
             self._since = rows.end
             kept = self._correlation(before[1], after[1]) if before else 0.0
-        return self._part(*after, self._profit(before[1], rows, notes) if before else 0.0, kept)
+        profit = self._profit(before[1], rows.moves, notes) if before else 0.0
+        return self._part(*after, profit, kept)
 
-    def profit_from(self, returns: Mapping[str, float], time: int) -> float | None:
-        """What the positions at `time` make from these simple returns, if there is a book."""
+    def profit_from(self, time: int, returns: Mapping[str, float]) -> float | None:
+        """What these simple returns make for the positions of the bar that closed at `time`."""
         if (book := self._books[0][1]) is None:
             return None
-        placed = book.place(book.at(time), tuple(returns))
+        round_start = (time - 1) // self._model.round * self._model.round
+        placed = book.place(book.at(round_start), tuple(returns))
         moves = np.log1p(np.array([list(returns.values())]).clip(-1 + 1e-12))
-        return _profit(placed, moves)[0]
+        return float(placed.values.dot(simple_returns(moves, placed.columns)[0]))
 
-    def positions(self) -> Floats | None:
-        """The value that is held of each of the model's assets, if there is a book."""
+    def table(self) -> AssetTable:
         held = self._held()
-        return held[1].by_asset(len(self._model.symbols)) if held else None
+        return AssetTable.of(self.risk, held[1].by_asset(len(self.risk.symbols)) if held else None)
 
     def _held(self) -> tuple[Holdings, Placed] | None:
         if self._book is None or self._time is None:
             return None
-        holdings, symbols, cache = self._book.at(self._time), self._model.symbols, self._cache
+        holdings, symbols, cache = self._book.at(self._time), self.risk.symbols, self._cache
         if not cache or cache[0] is not holdings or cache[1] != symbols:
             self._cache = cache = holdings, symbols, self._book.place(holdings, symbols)
         return holdings, cache[2]
 
-    def _profit(self, placed: Placed, rows: Rows, notes: Counter[str]) -> float:
-        profit, splits = _profit(
-            placed, self._model.widen(rows.values if rows.returns is None else rows.returns)
-        )
-        for column in () if splits is None else splits.nonzero()[1].tolist():
-            name = "a position" if self._private else placed.names[column]
+    def _profit(self, placed: Placed, moves: Floats, notes: Counter[str]) -> float:
+        returns, splits = simple_returns(self.risk.widen(moves), placed.columns)
+        for position in splits:
+            name = "a position" if self._private else placed.names[position]
             notes[f"jumps of {name} taken for splits, which cost the book nothing"] += 1
-        return profit
+        return float(placed.values.dot(returns))
 
     def _part(self, holdings: Holdings, placed: Placed, profit: float, kept: float) -> Part:
-        covariance = self._model.covariance(placed.columns)
+        covariance = self.risk.covariance(placed.columns)
         risk = covariance.risk(placed.values)
         variance = max(risk.variance, 1e-300)
         shares = dict(zip(placed.names, (risk.contributions / variance).tolist(), strict=True))
@@ -100,6 +116,7 @@ class BookKeeper:
             unpriced = {n: abs(value) for n, value in holdings.values.items() if n not in priced}
         return Part(
             deviation=math.sqrt(max(risk.variance, 0.0)),
+            horizon=self._model.horizon_rounds,
             profit=profit,
             factor_share=min(risk.from_factors / variance, 1.0),
             gross=sum(map(abs, holdings.values.values())),
@@ -112,19 +129,18 @@ class BookKeeper:
         )
 
     def _correlation(self, old: Placed, new: Placed) -> float:
-        covariance, count = self._model.covariance(), len(self._model.symbols)
+        covariance, count = self.risk.covariance(), len(self.risk.symbols)
         x, y = old.by_asset(count), new.by_asset(count)
         xx, yy, both = (covariance.risk(positions).variance for positions in (x, y, x + y))
         correlation = (both - xx - yy) / (2 * math.sqrt(xx * yy)) if xx * yy > 0 else 0.0
         return max(-1.0, min(correlation, 1.0))
 
 
-def _profit(placed: Placed, moves: Floats) -> tuple[float, Flags | None]:
-    """From bars × assets of log returns. Also which of the positions' moves were splits, if any."""
-    held, splits = moves[:, placed.columns], None
+def simple_returns(moves: Floats, columns: Ints) -> tuple[Floats, list[int]]:
+    """Over all the bars of log `moves`, for the assets in `columns`; and which of those split."""
+    held, split = moves[:, columns], []
     if held.size and abs(held).max() > _SPLITS[0] / 2:
         market = np.median(moves, axis=1, keepdims=True)
-        nearest = abs(abs(held - market)[..., None] - _SPLITS).min(axis=2)
-        splits = nearest < _SPLIT_TOLERANCE
-        held = np.where(splits, market, held)
-    return float(placed.values.dot(np.expm1(np.minimum(held.sum(axis=0), 20)))), splits
+        splits = abs(abs(held - market)[..., None] - _SPLITS).min(axis=2) < _SPLIT_TOLERANCE
+        held, split = np.where(splits, market, held), splits.nonzero()[1].tolist()
+    return np.expm1(np.minimum(held.sum(axis=0), _LARGEST_MOVE)), split

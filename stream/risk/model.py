@@ -10,7 +10,9 @@ from stream.market.rows import Rows
 from stream.risk.covariance import Covariance
 from stream.risk.factors import factor_loadings
 from stream.risk.moments import Moments
-from stream.signals.volatility import Forecast, LossForecast
+from stream.signals.outlook import Outlook, realised_variance
+from stream.signals.trading_time import halted_rounds
+from stream.signals.volatility import Forecast
 from stream.spectral.subspace import Subspace
 
 _LEAST_BARS = 8
@@ -38,11 +40,12 @@ class RiskModel:
     """The count of bars before each asset's first."""
     _moments: Moments
     _ahead: float
+    """The next horizon, in ordinary rounds."""
     _loadings: Floats
     _stretch: Floats
     """Each asset's deviation over a horizon, over what its bars' variances add up to."""
     _refit_at: int
-    _market: LossForecast
+    _outlook: Outlook
     _forecast: Forecast
     """For the venue's own equal-weighted market."""
 
@@ -53,30 +56,28 @@ class RiskModel:
         self.symbols, self._trading, self._leaving = (), (), {}
         self._columns = self._listed = np.empty(0, np.int64)
         self._rounds = self._bars = self._refit_at = 0
-        self._moments, self._ahead = Moments(), 0.0
+        self._moments, self._ahead = Moments(horizon), 0.0
         self._loadings, self._stretch = np.empty((0, 0)), np.empty(0)
-        self._market, self._forecast = LossForecast(horizon), Forecast()
+        self._outlook, self._forecast = Outlook(horizon, round_length), Forecast()
 
     def update(self, rows: Rows, subspace: Subspace) -> None:
         """Take a round's rows, once the tracker has learnt from them."""
-        if rows.returns is None:
-            return
+        assert rows.returns is not None
+        assert rows.moves is not None
         self._follow(rows.symbols)
         bars, assets = rows.returns.shape
-        returns = np.empty((bars, len(self.symbols) + 1))
-        returns[:, :-1], returns[:, -1] = (
-            self.widen(rows.returns),
-            rows.returns.sum(axis=1) / assets,
+        market = rows.returns.sum(axis=1) / assets
+        self._forecast = self._outlook.update(
+            *(rows.end // self._round, sum(market.tolist()), realised_variance(market)),
+            *(bars, rows.closures, halted_rounds(rows)),
         )
-        self._moments.update(returns, np.ones(bars), self._horizon)
+        returns = self.widen(rows.returns)
+        if np.count_nonzero(accidents := rows.moves - rows.returns):
+            bound = _ACCIDENT_DEVIATIONS * np.sqrt(self._moments.variances() / bars)
+            returns = returns + self.widen(accidents).clip(-bound, bound)
+        self._moments.update(returns, market, self._outlook.span)
         self._rounds, self._bars = self._rounds + 1, self._bars + bars
-        self._ahead = self._horizon * bars
-
-        deviation = math.sqrt(self._ahead * self._moments.market_variance)
-        number, market_return = rows.end // self._round, sum(returns[:, -1].tolist())
-        self._forecast = self._market.update(number, market_return, deviation)
-        if self._market.at_horizon:
-            self._moments.end_horizon()
+        self._ahead = self._outlook.ahead
         if self._bars >= self._refit_at:
             self._refit(subspace)
             # A wide market's memory is long, and its refit is dear.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Annotated, Any, NamedTuple
 
@@ -35,7 +35,8 @@ class Part:
     """What a venue tells of its positions. Amounts are in the book's currency."""
 
     deviation: _Size
-    """Of their profit over the next horizon."""
+    """Of their profit over the next `horizon` rounds."""
+    horizon: Annotated[int, Meta(ge=1, le=2**40)]
     profit: _Amount
     """Over the round."""
     factor_share: Share
@@ -79,12 +80,12 @@ class BookFusion:
     """When the book passed its limit, while it is over it."""
 
     def __init__(self, model: Model) -> None:
-        self._round, self._limit = model.round, model.limit
+        self._round, self._horizon, self._limit = model.round, model.horizon_rounds, model.limit
         self._parts, self._heard, self._together, self._episode = {}, {}, {}, None
         self._loss = LossForecast(model.horizon_rounds)
 
     def update(self, closed: ClosedRound) -> dict[str, Any]:
-        fresh: dict[str, Part] = closed.known("book")
+        fresh = {venue: self._over_horizon(part) for venue, part in closed.known("book").items()}
         if not (fresh or self._parts):
             return {}
         before = self._parts
@@ -101,9 +102,16 @@ class BookFusion:
             keys = self._describe(closed.end, fresh, changed)
         return keys | self._watch_limit(closed, keys)
 
+    def _over_horizon(self, part: Part) -> Part:
+        """A node may have been given another --horizon than the aggregator."""
+        if part.horizon == self._horizon:
+            return part
+        return replace(part, deviation=part.deviation * math.sqrt(self._horizon / part.horizon))
+
     def _is_awaited(self, venue: str, closed: ClosedRound) -> bool:
         patience = max(_GIVEN_UP_AFTER, 40 * self._round)
-        return venue not in closed.estimates and closed.end - self._heard[venue] < patience
+        is_silent = venue not in closed.estimates and venue not in closed.retired
+        return is_silent and closed.end - self._heard[venue] < patience
 
     def _learn(self, fresh: Mapping[str, Part]) -> None:
         ratios = {

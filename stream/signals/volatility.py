@@ -128,11 +128,6 @@ class LossForecast:
             self._standardised = self._standardised[-LEAST_HORIZONS:]
             self._elapsed, self._deviation, self._at_risk = None, 0.0, None
 
-    @property
-    def at_horizon(self) -> bool:
-        """Whether the latest round ended a horizon."""
-        return self._elapsed == 0
-
     def update(
         self, number: int, round_return: float, deviation: float, *, changed: bool = False
     ) -> Forecast:

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, RowRules, positions
+from stream.market.columns import positions
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.times import DAY, MINUTE, parse_time
 from stream.spectral import make_fusion, make_tracker
 from stream.state import load, save
