@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from spikewatch.api.tables import data_frame
-from spikewatch.cli.backtest import as_text
 from spikewatch.scoring.alarms import Score, drawdown_rule, score
+from spikewatch.scoring.backtest import Backtest
 from spikewatch.scoring.build_up import SignalScore, score_build_up
 from spikewatch.scoring.forecasts import ForecastScore, score_forecasts
 from spikewatch.scoring.playing import Played
@@ -23,10 +23,12 @@ _FALLS = {"venue": "str", "breach": "time", "peak": "time", "deepest": "float64"
 class Scorecard:
     """What `backtest` returns. It prints, and shows in a notebook, as the command's tables."""
 
-    def __init__(self, played: Played, falls: Sequence[float]) -> None:
+    def __init__(
+        self, played: Played, falls: Sequence[float], book: list[ForecastScore] | None = None
+    ) -> None:
         self.notes: list[str] = played.notes
         """What was skipped, mended or guessed."""
-        self._played, self._falls = played, falls
+        self._backtest, self._played, self._falls = Backtest(played, falls, book), played, falls
 
     @cached_property
     def alarms(self) -> "DataFrame":
@@ -70,8 +72,13 @@ class Scorecard:
         scores = score_forecasts(self._played.series, self._played.model.horizon_rounds)
         return data_frame(map(asdict, scores), _columns(ForecastScore))
 
+    @cached_property
+    def book(self) -> "DataFrame":
+        """The same for the book's value at risk. It has no rows without a book."""
+        return data_frame(map(asdict, self._backtest.book or ()), _columns(ForecastScore))
+
     def __repr__(self) -> str:
-        return as_text(self._played, self._falls)
+        return str(self._backtest)
 
     def _repr_html_(self) -> str:
         """A narrow cell scrolls the tables, where plain text would wrap them."""
