@@ -1,11 +1,12 @@
-"""Repeat the paper's experiments with Spikewatch's own estimators.
+"""Repeat the paper's experiments, and those on the risk model.
 
 Each study prints its tables, and writes them as Markdown and JSON beside its figures.
 
 studies:
   simulation    section 5.1 and Table 1: error, coverage, traffic and time (40 core-minutes)
   sensitivity   section 5.2: six sweeps, and the gain against batch dispersion (13 core-minutes)
-  market PATH   section 5.3 and Table 2, on one venue's bars (30 seconds for a month)
+  market PATH   section 5.3 and Table 2, and a split-half check, on bars (30 seconds a month)
+  book PATH     the value at risk of random books, and the covariance, beside baselines
   robustness    heavy tails, faulty and unlike venues, bad ticks, nights (3 core-minutes)
 
 examples:
@@ -24,6 +25,7 @@ from pathlib import Path
 from producers.files import ReadOptions, open_history
 from producers.source import Selection
 from spikewatch.config import Config
+from spikewatch.study.books import books
 from spikewatch.study.findings import Findings
 from spikewatch.study.market import MOST_ASSETS, market
 from spikewatch.study.plan import Plan
@@ -36,6 +38,7 @@ from stream.runtime.errors import SettingsError
 from stream.runtime.options import integer, option, switch
 
 _SIMULATED = {"simulation": simulation, "sensitivity": sensitivity, "robustness": robustness}
+_ON_BARS = {"market": market, "book": books}
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,8 +61,10 @@ GROUPS = (StudyOptions, Selection, ReadOptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", metavar="STUDY", choices=[*_SIMULATED, "market"], help="see above")
-    parser.add_argument("paths", metavar="PATH", nargs="*", type=Path, help="bars, for market")
+    parser.add_argument(
+        "study", metavar="STUDY", choices=[*_SIMULATED, *_ON_BARS], help="see above"
+    )
+    parser.add_argument("paths", metavar="PATH", nargs="*", type=Path, help="for market and book")
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
@@ -86,15 +91,15 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
 def _choose(name: str, paths: list[Path], config: Config) -> Callable[[Plan], Findings]:
     if name in _SIMULATED:
         if paths:
-            raise SettingsError(f"{name} draws its own data; only `study market` takes a PATH")
+            raise SettingsError(f"{name} draws its own data; only market and book take a PATH")
         return _SIMULATED[name]
     if not paths:
-        raise SettingsError("market needs bars: `spikewatch study market PATH`")
+        raise SettingsError(f"{name} needs bars: `spikewatch study {name} PATH`")
     selection = config[Selection]
-    if selection.symbols is None and selection.top is None:
+    if name == "market" and selection.symbols is None and selection.top is None:
         selection = replace(selection, top=MOST_ASSETS)
     paths = [path.expanduser() for path in paths]
-    return partial(market, history=open_history(paths, selection, config[ReadOptions]))
+    return partial(_ON_BARS[name], history=open_history(paths, selection, config[ReadOptions]))
 
 
 def _cores() -> int:

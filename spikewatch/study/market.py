@@ -13,11 +13,15 @@ import numpy as np
 from producers.source import History
 from producers.split import deal, venue_names
 from spikewatch.study.findings import Cell, Figure, Findings, Panel, Table
+from spikewatch.study.halves import split_halves
 from spikewatch.study.nodes import POOLED, from_rows
 from spikewatch.study.plan import Plan
 from spikewatch.study.score import PAPER_SCHEMES, Trace, fuse
 from stream.arrays import Floats
-from stream.market.rows import RowMaker, RowRules, Rows, positions
+from stream.market.columns import positions
+from stream.market.row_maker import RowMaker
+from stream.market.rows import Rows
+from stream.market.rules import RowRules
 from stream.runtime.errors import DataError
 from stream.runtime.times import DAY, format_time
 from stream.spectral import make_fusion
@@ -51,7 +55,7 @@ def market(plan: Plan, history: History) -> Findings:
         f"{len(days)} days from {' to '.join(dates)}, of which {burn_in} are burn-in; "
         f"{len(_VENUES)} venues, {_PARTICIPATION:.0%} taking part;\n"
         f"{len(repeats)} deals, seed {plan.seed}.",
-        list(_tables(gaps)),
+        [*_tables(gaps), split_halves(np.vstack([day.values for day in narrow]), _K, plan.seed)],
         [_figure(spikes[sizes[-1]], gaps, burn_in)],
     )
 
@@ -92,7 +96,6 @@ def _days(history: History, plan: Plan) -> list[Rows]:
         raise DataError("the study deals out each day's bars, so it needs bars of 1h or less")
     maker, days, (start, end) = RowMaker(RowRules(round=DAY)), [], history.span
     for bars in history.blocks():
-        maker.check(bars)
         for rows in maker.push(bars):
             # An idle stretch has no assets, and may be years long.
             starts = range(rows.start, rows.end, DAY) if rows.symbols else ()

@@ -12,7 +12,8 @@ from spikewatch.study.plan import Plan
 from spikewatch.study.score import Trace
 from stream.arrays import Floats
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, RowRules
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.times import DAY, MINUTE
 from stream.spectral import METHODS
 
