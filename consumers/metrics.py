@@ -160,8 +160,8 @@ def process_samples(model: Model, roles: Sequence[Telemetry]) -> list[Sample]:
         samples += setting_samples(model.round, model.alarm_above, horizon)
         if latest := telemetry.latest:
             samples += estimate_samples(latest)
-        if telemetry.levels.get(("leading", "")):
-            samples += episode_samples("selloff", telemetry.selloff)
+        for kind in EPISODES if telemetry.leading else ():
+            samples += episode_samples(kind, telemetry.events.get(kind))
     return [s for s in samples if model.is_market or not s.name.startswith(_OF_MARKETS)]
 
 

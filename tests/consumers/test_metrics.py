@@ -7,8 +7,10 @@ from stream.runtime.times import MINUTE
 from tests.spikewatch.report.runs import record
 
 
-def served(model, **latest):
-    telemetry = Telemetry("aggregator", levels={("leading", ""): 1}, latest=record(0, **latest))
+def served(model, events=(), **latest):
+    telemetry = Telemetry(
+        "aggregator", leading=True, events=dict(events), latest=record(0, **latest)
+    )
     telemetry.counts.update({("forecasts", ""): 7, ("breaches", ""): 0, ("selloffs", ""): 0})
     samples = process_samples(model, [telemetry])
     assert {sample.name for sample in samples} <= HELP.keys()
@@ -22,10 +24,21 @@ def test_a_market_has_its_forecast_and_null_is_no_sample():
     assert "fragility" not in values
 
 
+def test_a_slide_is_served_apart_from_the_sell_off():
+    times = {"time": "1970-01-01T02:00:00Z", "since": "1970-01-01T01:00:00Z"}
+    slide = {"level": "warning", "fall": 0.09, "breadth": 1.0, "venues": ["a"], "of": 2, **times}
+    values = served(Model(), {"slide": slide | {"worst": {"X": -0.2}}})
+    assert (values["slide_level"], values["slide_fall"], values["selloff_level"]) == (1, 0.09, 0)
+    assert values["slide_peak_timestamp_seconds"] == 3600
+    assert "selloff_fall" not in values
+
+
 def test_levels_leave_out_what_only_a_market_has():
     values = served(Model(values="levels"), turbulence=1.5)
     assert values["turbulence"] == 1.5
-    assert not [name for name in values if name.startswith(("sell", "fore", "breach", "horizon"))]
+    assert not [
+        name for name in values if name.startswith(("sell", "slide", "fore", "breach", "horizon"))
+    ]
 
 
 @pytest.mark.parametrize(("idle", "healthy"), [(5, 1), (70, 0)])

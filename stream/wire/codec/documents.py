@@ -8,8 +8,7 @@ from stream.broker import Record
 from stream.market.outliers import Outlier
 from stream.runtime.limits import MAX_MESSAGE_BYTES
 from stream.signals.drawdown import SLIDE, Notice
-from stream.wire.codec.decoding import decode_status
-from stream.wire.codec.fields import Fields, document
+from stream.wire.codec.fields import document
 from stream.wire.messages import Context, ForAggregator, Open, Report, Status
 
 
@@ -54,7 +53,3 @@ def encode_dead_letter(record: Record, reason: str) -> bytes:
         size=len(record.value),
         base64=base64.b64encode(kept).decode(),
     )
-
-
-def read_status(fields: Fields) -> Status:
-    return decode_status(document("status", **fields.raw))

@@ -10,7 +10,6 @@ from msgspec import ValidationError, convert, to_builtins
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
 from stream.runtime.times import FIRST_TIME, parse_time
-from stream.wire.topics import check_venue
 
 VERSION = 1
 LAST_TIME = 253_402_214_400_000
@@ -61,18 +60,11 @@ class Fields:
         except ValidationError as error:
             raise MessageError(reason(error)) from None
 
-    def read(self, name: str, parse: Callable[[Any], T]) -> T:
-        """A field that `parse` accepts. It raises `ValueError` for one that it does not."""
+    def time(self, name: str) -> int:
         try:
-            return checked(name, parse, self.raw.get(name))
+            return checked(name, check_time, self.raw.get(name))
         except ValueError as error:
             raise MessageError(str(error)) from None
-
-    def time(self, name: str) -> int:
-        return self.read(name, check_time)
-
-    def venue(self) -> str:
-        return self.read("venue", check_venue)
 
     def expect(self, *kinds: str) -> str:
         kind = self.get("type", str)
