@@ -88,7 +88,7 @@ class RunFolder:
         self._description["settings"] = settings
         self._overwrite, self._verify = overwrite, verify
         self._made = False
-        self._last = self._confirmed = ""
+        self._last = self._confirmed = self._settled = ""
         self._unconfirmed: dict[str, tuple[int, int]] = {}
         """By time, the length and offset of each line that the file had when it was opened."""
         self._known_events: set[str] = set()
@@ -164,6 +164,7 @@ class RunFolder:
 
     def add_events(self, events: Iterable[Mapping[str, Any]]) -> None:
         """Append those of `events` that the file does not have."""
+        events = (event for event in events if event["time"] > self._settled)
         new = {name: e for e in events if (name := _identity(e)) not in self._known_events}
         _append(self._events, [orjson.dumps(event) for event in new.values()])
         self._known_events.update(new)
@@ -221,6 +222,8 @@ class RunFolder:
             self._last = str(record.get("time", ""))
             self._unconfirmed[self._last] = len(line) - 1, offset
             offset += len(line)
+        if not self._verify:  # the past is computed again from other bars, and may differ a little
+            self._settled = self._last
 
 
 def _agree(old: object, new: object) -> bool:

@@ -63,7 +63,7 @@ class Venue:
     failed: bool = False
     """Its last `End` said that the producer had given up."""
     due: int | None = None
-    """`Report.due`, which holds until the venue trades again."""
+    """That of its last report."""
     empty_rounds: int | None = None
     """How many reports in a row have had no estimate. None during its warm-up."""
     joining: Unsaved[bool] = False
@@ -95,10 +95,11 @@ class Venue:
 
     def note(self, report: Report) -> None:
         if report.estimate is not None:
-            self.due, self.empty_rounds = report.due, 0
-        else:
-            self.due = report.due or self.due
-            self.empty_rounds = None if self.empty_rounds is None else self.empty_rounds + 1
+            self.empty_rounds = 0
+        elif self.empty_rounds is not None:
+            reopened = self.due is not None and report.due is None
+            self.empty_rounds = 0 if reopened else self.empty_rounds + 1
+        self.due = report.due
 
 
 @dataclass(slots=True)

@@ -12,7 +12,6 @@ from consumers.heartbeats import Heartbeat
 from stream.runtime.health import Condition, RunHealth, VenueHealth
 from stream.runtime.limits import MAX_VENUES
 from stream.runtime.times import CLOCK_SKEW, FIRST_TIME, MINUTE, SECOND
-from stream.state import Unsaved
 from stream.wire.messages import RETIRED, SET_ASIDE
 
 PATIENCE = 90 * SECOND
@@ -42,7 +41,8 @@ class _Clocks:
     """Where its node's last bar ends, and when that last grew."""
     advanced: int = 0
     unseen_since: int | None = None
-    fell_behind: Unsaved[int | None] = None
+    late_since: int | None = None
+    """Since when every report has come after the next one was due."""
 
 
 class Watch:
@@ -52,6 +52,7 @@ class Watch:
 
     def __init__(self, round_length: int, grace: int, now: int) -> None:
         self._round, self._grace, self._started = round_length, grace, now
+        self._overdue = 2 * round_length + SLACK
         self.estimated, self._venues = now, {}
 
     def hear(self, heartbeat: Heartbeat, now: int) -> None:
@@ -96,6 +97,8 @@ class Watch:
     def _judge_venue(self, venue: Venue, clocks: _Clocks, holds_up: bool, now: int) -> VenueHealth:
         if venue.reached != clocks.reached or venue.finished:
             clocks.reached, clocks.heard = venue.reached, now
+        late = FIRST_TIME < venue.reached < clocks.heard - self._round - SLACK
+        clocks.late_since = (clocks.late_since or clocks.heard) if late else None
         if venue.finished or venue.status.latest == SET_ASIDE:
             clocks.beats.clear()  # if it comes back, its roles have not been missing meanwhile
         condition = self._known_condition(venue) or self._condition(venue, clocks, now)
@@ -121,10 +124,8 @@ class Watch:
     def _condition(self, venue: Venue, clocks: _Clocks, now: int) -> Condition:
         """What the clocks say. A new fault counts once the roles have had time to catch up."""
         condition = self._missing_role(venue, clocks, now) or self._flow(venue, clocks, now)
-        behind = condition is Condition.BEHIND
-        clocks.fell_behind = (clocks.fell_behind or now) if behind else None
         if condition.unseen and clocks.unseen_since is None:
-            catching_up = clocks.fell_behind and now - clocks.fell_behind < PATIENCE
+            catching_up = clocks.late_since and now - clocks.late_since < PATIENCE
             if catching_up or now - self._started < SETTLING:
                 return Condition.STARTING
         return condition
@@ -138,13 +139,14 @@ class Watch:
 
     def _flow(self, venue: Venue, clocks: _Clocks, now: int) -> Condition:
         """Whether its bars come, on time and with prices."""
-        clock = venue.reached if venue.replay else now
-        if venue.due is not None and clock <= venue.due + self._round + SLACK:
-            has_closed = venue.empty_rounds or clock > venue.reached + self._round or venue.replay
-            return Condition.CLOSED if has_closed and clock < venue.due else Condition.TRADING
         if venue.replay:
-            return Condition.TRADING
-        reported, overdue = venue.reached != FIRST_TIME, 2 * self._round + SLACK
+            return Condition.TRADING if venue.due is None else Condition.CLOSED
+        reported, overdue = venue.reached != FIRST_TIME, self._overdue
+        # The close of a publisher that keeps running behind may be yesterday's.
+        keeps_late = clocks.heard - (clocks.late_since or clocks.heard) > overdue
+        if venue.due is not None and now <= venue.due + self._round + SLACK and not keeps_late:
+            has_closed = venue.empty_rounds or now > venue.reached + self._round + SLACK
+            return Condition.CLOSED if has_closed else Condition.TRADING
         if now - clocks.heard > (overdue if reported else max(overdue, _FIRST_REPORT)):
             if "node" not in clocks.beats:
                 return Condition.NO_REPORTS
@@ -153,7 +155,7 @@ class Watch:
         if not reported:
             unread = clocks.beats.keys() == {"producer"} and now - clocks.heard > PATIENCE
             return Condition.NO_REPORTS if unread else Condition.STARTING
-        if clocks.heard - venue.reached > self._round + SLACK:
+        if clocks.late_since:
             return Condition.BEHIND
         # The venues that share one source's rows may each go without for a round or two.
         halted = venue.source is None and (venue.empty_rounds or 0) >= 2
@@ -162,11 +164,10 @@ class Watch:
     def _since(
         self, venue: Venue, clocks: _Clocks, cause: Condition, reached: int | None, now: int
     ) -> int:
-        """The end of the last bar that was judged or, across a closure, of that closure."""
+        """The end of the last bar that was judged or, in a closure, when a role went missing."""
         lost = [clocks.beats[role] for role, missing in _ROLES.items() if cause is missing]
         if venue.replay or reached is None:
             return min(lost, default=clocks.heard)
         if venue.empty_rounds:
             reached = venue.reached - venue.empty_rounds * self._round
-        reopened = FIRST_TIME if venue.due is None else venue.due - self._round
-        return min(max(reached, min([reopened, *lost])), now)
+        return min(max([reached, *lost]) if venue.due else reached, now)

@@ -37,6 +37,8 @@ class Assignment:
     saved: int | None = 0
     """The offset of its last checkpoint."""
     settings_recorded: bool = False
+    logged: set[tuple[str, str]] = field(default_factory=set)
+    """The notes on single assets that the log has."""
 
     @property
     def progress(self) -> Progress:
@@ -50,6 +52,15 @@ class Assignment:
         load(self.node, checkpoint.machine)
         load(self.bookmark, checkpoint.service)
         self.generation, self.saved = checkpoint.generation, checkpoint.next_offset
+        self.logged = {
+            (note, s) for note, symbols in self.node.asset_notes.items() for s in symbols
+        }
+
+    def log_new_notes(self) -> None:
+        for note, symbols in self.node.asset_notes.items():
+            if new := [symbol for symbol in symbols if (note, symbol) not in self.logged]:
+                self.logged.update((note, symbol) for symbol in new)
+                log.info("node: %s: %s: %s", self.node.venue, note, ", ".join(new))
 
 
 class Assignments:
@@ -86,6 +97,8 @@ class Assignments:
         for topic in self._settings:
             await topic.refresh()
         self._telemetry.serving = {one.node.venue: one.progress for one in self.served.values()}
+        for assignment in self.served.values():
+            assignment.log_new_notes()
         names = set(await self._bars.topics(self._topics.name("")))
         known = filter(None, map(self._topics.checkpointed_venue, names))
         deleted = [venue for venue in known if self._topics.bars(venue).name not in names]
@@ -149,6 +162,13 @@ class Assignments:
         await self._bars.publish(messages)
         for one in assignments:
             self._telemetry.mark("checkpoint", one.node.venue)
+
+    def assets_noted(self) -> dict[str, Mapping[str, Mapping[str, int]]]:
+        """What was filled or passed over, by venue, note and symbol. A private venue has none."""
+        nodes = (assignment.node for assignment in self.served.values())
+        return {
+            n.venue: n.asset_notes for n in nodes if n.asset_notes and not self._private(n.venue)
+        }
 
     def is_retired(self, venue: str) -> bool:
         return self._status(venue) == RETIRED

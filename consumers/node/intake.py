@@ -55,7 +55,7 @@ class Intake:
         self.sequencer, self._merger, self._check = _BatchSequencer(), Merger(model), check
         self._early, self._gaps = EarlyBars(), []
 
-    def take(self, batch: Bars | Rows, record: Record, now: int = LAST_TIME) -> Taken:
+    def take(self, batch: Bars | Rows, record: Record, now: int) -> Taken:
         if isinstance(batch, Rows):
             self._sequence(batch, record, taken := self.flush())
             return taken

@@ -19,7 +19,8 @@ from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.settings import Model
 from stream.runtime.times import format_duration, format_time
-from stream.signals.selloff import SelloffDetector
+from stream.signals.bar_signals import BarSignals
+from stream.signals.drawdown import Notice
 
 _NEARLY_ALL = 0.75
 """A publisher of whole bars may leave out some symbols without being taken to have split one."""
@@ -172,7 +173,8 @@ class Merger:
         """Whether a venue's first bars outlast its warm-up, or hold a sell-off."""
         if first.end - first.start > max(self._model.warmup, first.interval):
             return True
-        return bool(SelloffDetector("", self._model.selloff_rules).push(first))
+        _, found = BarSignals("", self._model).push(first)
+        return any(isinstance(one, Notice) for one in found)
 
     def _remember(self, bars: Bars) -> None:
         if not bars.symbols:

@@ -12,7 +12,7 @@ from consumers.node.machine import Node
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import DAY, MINUTE, SECOND, format_time
-from stream.signals.selloff import Notice
+from stream.signals.drawdown import Notice
 from stream.state import load, save
 from stream.wire.codec import encode, encode_batch, pack, unpack
 from stream.wire.messages import ACTIVE, REINSTATED, RETIRED, SET_ASIDE, End, Open, Status

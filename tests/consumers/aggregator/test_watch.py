@@ -43,11 +43,11 @@ def close_for_the_night(watched):
     watched.publishing.clear()
 
 
-def test_a_venue_is_closed_until_it_is_due_and_unseen_from_its_opening():
+def test_a_venue_is_closed_until_it_is_due_and_then_unseen_from_its_last_bar():
     watched = Watched()
     close_for_the_night(watched)
-    assert list(watched.run(19 * 60).values()) == ["trading", "closed", "trading", "silent"]
-    assert watched.health.venues["a"].since == NOON + 18 * HOUR
+    assert list(watched.run(19 * 60).values()) == ["trading", "closed", "silent"]
+    assert watched.health.venues["a"].since == NOON + ROUND
 
 
 def test_a_worker_that_dies_at_night_is_missed_from_then():
@@ -66,8 +66,10 @@ def test_empty_bars_are_a_halt_unless_the_venue_is_closed():
     assert watched.health.venues["a"].since == NOON
     watched.estimate, watched.due = AN_ESTIMATE, NOON + 9 * HOUR
     watched.run(15)
-    watched.estimate = watched.due = None
+    watched.estimate = None
     assert watched.run(7 * 60) == {1: "trading", 15: "closed"}
+    watched.due = None
+    assert watched.run(60) == {1: "closed", 15: "trading", 45: "no estimates"}
 
 
 @pytest.mark.parametrize("lag", [20 * MINUTE, DAY])
@@ -77,6 +79,19 @@ def test_a_publisher_that_runs_behind_is_unseen_for_as_long_as_it_does(lag):
     assert watched.health.venues["a"].since <= NOON - lag + 2 * MINUTE
     watched.lag = 0
     assert watched.run(30) == {1: "trading"}
+
+
+def test_yesterdays_close_is_no_closure_but_one_that_a_worker_catches_up_on_is():
+    behind = Watched(lag=DAY)
+    behind.run(60)
+    behind.due = NOON + 4 * DAY
+    behind.run(15), behind.publishing.clear()
+    assert list(behind.run(600).values()) == ["behind", "silent"]
+    caught_up = Watched()
+    caught_up.workers.clear(), caught_up.run(300)
+    caught_up.workers, caught_up.lag, caught_up.due = {"a"}, HOUR, NOON + 4 * DAY
+    caught_up.run(1), caught_up.publishing.clear()
+    assert caught_up.run(600) == {1: "closed"}
 
 
 def test_quotes_that_are_a_quarter_of_an_hour_late_are_seen():
