@@ -59,7 +59,9 @@ class Consumer(Service):
         bounds = await broker.bounds([*read, self._run.topics.dead_letters.name])
         for topic, (venue, position) in read.items():
             self.telemetry.levels["lag", venue] = max(0, bounds[topic].stop - position)
-        self._broker_answered()
+        # With a backlog, only work that is stored shows that the broker takes writes again.
+        if all(bounds[topic].stop <= position for topic, (_, position) in read.items()):
+            self._broker_answered()
 
     def _note_latency(self, cause: Record, venue: str = "") -> None:
         self.telemetry.levels["latency", venue] = max(0, now() - cause.stamp) / SECOND

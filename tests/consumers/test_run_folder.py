@@ -1,6 +1,6 @@
 import pytest
 
-from consumers.run_folder import FolderBusyError, RunFolder
+from consumers.run_folder import FolderBusyError, RunFolder, read_lines
 from stream.runtime.errors import DataError, SettingsError
 
 
@@ -49,3 +49,19 @@ def test_a_second_writer_is_refused_before_it_can_overwrite(held):
     with opened(held.parent), pytest.raises(FolderBusyError), opened(held.parent, overwrite=True):
         pass
     assert held.read_bytes().count(b"\n") == 2
+
+
+def test_a_start_that_fails_leaves_the_description_whole(held):
+    with opened(held.parent) as folder:
+        folder.describe(totals={"rounds": 2}, sources={"a": "live"})
+    before = (held.parent / "run.json").read_bytes()
+    with opened(held.parent):
+        pass
+    assert (held.parent / "run.json").read_bytes() == before
+
+
+def test_a_live_run_that_computes_its_past_again_adds_only_later_events(held):
+    events = [{"type": "selloff", "time": time, "episode": time} for time in "345"]
+    with RunFolder(held.parent, "r", {}, overwrite=False, verify=False) as folder:
+        folder.add_events(events)
+    assert list(read_lines(held.parent / "events.jsonl")) == events[2:]
