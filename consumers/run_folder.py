@@ -237,7 +237,8 @@ def _agree(old: object, new: object) -> bool:
 
 
 def _identity(event: Mapping[str, Any]) -> str:
-    keys = ("episode", "level") if "episode" in event else ("time", "venue")
+    which = "symbol" if event.get("symbol") else "return"  # a private venue names no asset
+    keys = ("episode", "level") if "episode" in event else ("time", "venue", which)
     return repr([event.get(key) for key in ("type", *keys)])
 
 
