@@ -62,7 +62,7 @@ class _Keywords(TypedDict, total=False):
 
 class BacktestKeywords(_Keywords, total=False):
     fall: Share | Iterable[Share] | None
-    slide: Share | None
+    slide: Share | Iterable[Share] | None
 
 
 class ReplayKeywords(_Keywords, total=False):

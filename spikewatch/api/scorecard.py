@@ -1,13 +1,13 @@
 """A backtest's results, as the command's text and as DataFrames."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from spikewatch.api.tables import data_frame
-from spikewatch.scoring.alarms import Score, drawdown_rule, score
+from spikewatch.scoring.alarms import Contest, Score
 from spikewatch.scoring.backtest import Backtest
 from spikewatch.scoring.build_up import SignalScore, score_build_up
 from spikewatch.scoring.forecasts import ForecastScore, score_forecasts
@@ -28,37 +28,31 @@ class Scorecard:
     ) -> None:
         self.notes: list[str] = played.notes
         """What was skipped, mended or guessed."""
-        self._backtest, self._played, self._falls = Backtest(played, falls, book), played, falls
+        self._backtest, self._played = Backtest(played, book), played
 
     @cached_property
     def alarms(self) -> "DataFrame":
         """A row for each venue and rule: the falls it caught, and how often it rang in vain."""
-        rows = []
-        for venue, market in self._played.markets.items():
-            rules = [*self._played.rules, *(drawdown_rule(market, fall) for fall in self._falls)]
-            rows += [_row(venue, score(rule, market)) for rule in rules]
-        return data_frame(rows, {})
+        return self._scores(self._played.at_falls)
 
     @cached_property
     def falls(self) -> "DataFrame":
         """A row for each venue's fall, with how long before its breach each rule rang."""
-        rules = self._played.rules
-        rows = (
-            {
-                "venue": venue,
-                "breach": format_time(fall.breach),
-                "peak": format_time(fall.peak),
-                "deepest": fall.depth,
-                **{rule.name: rule.lead(fall) for rule in rules},
-            }
-            for venue, market in self._played.markets.items()
-            for fall in market.falls()
-        )
-        return data_frame(rows, _FALLS | {rule.name: "duration" for rule in rules})
+        return self._leads(self._played.at_falls)
+
+    @cached_property
+    def slide_alarms(self) -> "DataFrame":
+        """As `alarms`, with deep slides as the falls."""
+        return self._scores(self._played.at_deep_slides)
+
+    @cached_property
+    def slides(self) -> "DataFrame":
+        """As `falls`, for deep slides."""
+        return self._leads(self._played.at_deep_slides)
 
     @cached_property
     def build_up(self) -> "DataFrame":
-        """A row for each venue and build-up signal: how often it stood, and before what."""
+        """A row for each venue and build-up signal: how often it was raised, and before what."""
         rows = [
             {"venue": venue, **asdict(one)}
             for venue, market in self._played.markets.items()
@@ -76,6 +70,21 @@ class Scorecard:
     def book(self) -> "DataFrame":
         """The same for the book's value at risk. It has no rows without a book."""
         return data_frame(map(asdict, self._backtest.book or ()), _columns(ForecastScore))
+
+    def _scores(self, contest_of: Callable[[str], Contest]) -> "DataFrame":
+        venues = self._played.markets
+        return data_frame([_row(v, one) for v in venues for one in contest_of(v).scores()], {})
+
+    def _leads(self, contest_of: Callable[[str], Contest]) -> "DataFrame":
+        rows, columns = [], dict(_FALLS)
+        for venue in self._played.markets:
+            contest = contest_of(venue)
+            columns |= {rule.name: "duration" for rule in contest.rules}
+            for fall in contest.market.falls():
+                times = {"breach": format_time(fall.breach), "peak": format_time(fall.peak)}
+                leads = {rule.name: rule.lead(fall) for rule in contest.rules}
+                rows.append({"venue": venue, **times, "deepest": fall.depth, **leads})
+        return data_frame(rows, columns)
 
     def __repr__(self) -> str:
         return str(self._backtest)

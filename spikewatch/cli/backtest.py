@@ -1,12 +1,13 @@
 """Score the signals on files of bars, each beside a simple baseline.
 
-It shows how sell-offs and `alarm` did at each fall of 5% within an hour, whether the build-up
-signals stood before the worst days, and how often the value at risk was breached: the market's,
-and with --book your own. Paths are read as `replay` reads them. Nothing is written or sent.
+It shows how sell-offs and `alarm` did at each fall of 5% within an hour, how slides did at each of
+10% within a day, whether the build-up signals were raised before the worst days, and how often the
+value at risk was breached: the market's, and with --book your own. Paths are read as `replay`
+reads them. Nothing is written or sent.
 
 examples:
   spikewatch backtest archives
-  spikewatch backtest archives --fall 3%,4%,5%
+  spikewatch backtest archives --fall 3%,4%,5% --slide 7%,8%
   spikewatch backtest archives --book positions.csv
   spikewatch backtest binance=bars/binance kucoin=bars/kucoin --start 2024-01
 """

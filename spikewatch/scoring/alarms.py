@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikewatch.scoring.yardstick import Fall, Market, clusters
+from spikewatch.scoring.yardstick import FALLS, Fall, Market, clusters
 from stream.runtime.times import MINUTE
 
 LATE = 30 * MINUTE
-IDLE = 0.03
-RALLY = 0.01
+IDLE, RALLY = 0.6, 0.2
+"""A loss too small to tell of, and a rise, as shares of the yardstick's depth."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +26,11 @@ class Rule:
     alarms: Sequence[int] | None = None
 
     @classmethod
-    def of_alarms(cls, name: str, alarms: Sequence[int], step: int) -> "Rule":
+    def of_alarms(
+        cls, name: str, alarms: Sequence[int], step: int, apart: int = FALLS.apart
+    ) -> "Rule":
         """Join alarms into episodes, each of which ends one `step` after its last alarm."""
-        groups = clusters(np.array(alarms, np.int64))
+        groups = clusters(np.array(alarms, np.int64), apart)
         return cls(name, [(alarms[int(g[0])], alarms[int(g[-1])] + step) for g in groups], alarms)
 
     def lead(self, fall: Fall) -> int | None:
@@ -66,12 +68,13 @@ def score(rule: Rule, market: Market) -> Score:
     """Score the episodes that overlap the market's history."""
     first, last = int(market.times[0]) - market.interval, int(market.times[-1])
     spans = [(max(a, first), min(b, last)) for a, b in rule.episodes if a <= last and b > first]
+    depth = market.yardstick.depth
     return Score(
         rule.name,
         leads=[rule.lead(fall) for fall in market.falls()],
         episodes=len(spans),
-        idle=sum(market.loss_around(start) < IDLE for start, _ in spans),
-        rallies=sum(market.gain_before(start) >= RALLY for start, _ in spans),
+        idle=sum(market.loss_around(start) < IDLE * depth for start, _ in spans),
+        rallies=sum(market.gain_before(start) >= RALLY * depth for start, _ in spans),
         share=sum(end - start for start, end in spans) / (last - first),
     )
 
@@ -80,7 +83,19 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
-def drawdown_rule(market: Market, fall: float) -> Rule:
+def drawdown_rule(name: str, market: Market, fall: float) -> Rule:
     """The rule that rings at every bar whose drawdown is `fall` or more."""
     alarms = market.times[market.drawdown >= fall].tolist()
-    return Rule.of_alarms(f"drawdown {percent(fall)}", alarms, market.interval)
+    return Rule.of_alarms(name, alarms, market.interval, market.apart)
+
+
+@dataclass(frozen=True, slots=True)
+class Contest:
+    """The product's rules and some plain ones, against the falls of one yardstick."""
+
+    market: Market
+    rules: Sequence[Rule]
+    baselines: Sequence[Rule]
+
+    def scores(self) -> list[Score]:
+        return [score(rule, self.market) for rule in (*self.rules, *self.baselines)]

@@ -1,25 +1,33 @@
-"""Playing history through the product's own node, aggregator and sell-off detector."""
+"""Playing history through the product's own market stage, detectors, nodes and aggregator."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
 
 from consumers.aggregator.machine import Aggregator, Closing
 from consumers.node.machine import Node
 from producers.source import History
-from spikewatch.scoring.alarms import Rule, percent
+from spikewatch.scoring.alarms import Contest, Rule, drawdown_rule, percent
 from spikewatch.scoring.series import Series
-from spikewatch.scoring.yardstick import Market, MarketMaker
+from spikewatch.scoring.yardstick import DEEP_SLIDES, Market, steps_of
+from stream.arrays import Floats, Ints
 from stream.broker import Record
 from stream.market.bars import Bars
-from stream.market.values import PriceIndex
+from stream.market.reader import MarketPath, MarketReader
 from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.settings import Model
 from stream.runtime.times import format_duration, now, parse_time
-from stream.signals.selloff import Notice, SelloffDetector
+from stream.signals.drawdown import KINDS, OVER, SELLOFF, SLIDE, Notice
+from stream.signals.selloff import FallDetector
 from stream.wire.codec import encode, encode_batch
 from stream.wire.messages import End, ForAggregator, Open
 from stream.wire.topics import check_venue
+
+_NEVER = 1.0
+"""A drawdown that cannot be reached."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,93 +35,135 @@ class Played:
     """Each venue's market, what the venues raised and published together, and what was skipped."""
 
     markets: dict[str, Market]
-    rules: list[Rule]
+    selloffs: dict[float, Rule]
+    """By `--fall`."""
+    slides: dict[float, Rule]
+    """By `--slide`."""
     series: Series
     model: Model
     notes: list[str]
 
+    def at_falls(self, venue: str) -> Contest:
+        market, alarms = self.markets[venue], self.series.times[self.series["alarm"] == 1]
+        alarm = Rule.of_alarms("alarm", alarms.tolist(), self.model.round)
+        plain = [drawdown_rule(f"drawdown {percent(x)}", market, x) for x in self.selloffs]
+        return Contest(market, [*self.selloffs.values(), alarm], plain)
+
+    def at_deep_slides(self, venue: str) -> Contest:
+        hourly = self.markets[venue]
+        market = Market(hourly.times, hourly.level, hourly.interval, DEEP_SLIDES)
+        alone = [replace(rule, name=f"{rule.name} alone") for rule in self.selloffs.values()]
+        plain = [drawdown_rule(f"slow drawdown {percent(x)}", market, x) for x in self.slides]
+        return Contest(market, list(self.slides.values()), [*alone, *plain])
+
 
 class _Trial:
-    """An aggregator that hears of sell-offs at one value of `--fall`, and what it raised."""
+    """An aggregator that hears of episodes at one value of `--fall` and one of `--slide`."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.aggregator = Aggregator(model, Closing(), now())
-        self.alarms: list[int] = []
-        self.series = Series()
+    def __init__(self, model: Model, series: Series | None) -> None:
+        self.model, self._series = model, series
+        self._aggregator = Aggregator(model, Closing(), now())
+        self._spans: dict[str, dict[int, list[int]]] = {kind: {} for kind in KINDS}
 
     def take(self, messages: Sequence[ForAggregator]) -> None:
-        aggregator, clock = self.aggregator, now()
+        aggregator, clock = self._aggregator, now()
         aggregator.handle(_records(map(encode, messages), aggregator.next_offset), clock)
         for estimate in aggregator.close(clock):
-            self.series.add(estimate)
-            if estimate["alarm"]:
-                self.alarms.append(parse_time(estimate["time"]))
-
-    def selloffs(self, beyond: int) -> Rule:
-        """Each episode from its opening until it was over, or until `beyond` if it never was."""
-        spans: dict[int, tuple[int, int]] = {}
-        for event in self.aggregator.take_events():
-            if event["type"] != "selloff":
-                continue
+            if self._series:
+                self._series.add(estimate)
+        for event in (one for one in aggregator.take_events() if one["type"] in KINDS):
             time = parse_time(event["time"])
-            start, _ = spans.get(event["episode"], (time, beyond))
-            spans[event["episode"]] = start, time if event["level"] == "over" else beyond
-        return Rule(f"sell-off {percent(self.model.fall)}", list(spans.values()))
+            span = self._spans[event["type"]].setdefault(event["episode"], [time])
+            span += [time] * (event["level"] == OVER)
+
+    def rule(self, kind: str, name: str, beyond: int) -> Rule:
+        """Each episode from its opening until it was over, or until `beyond` if it never was."""
+        spans = self._spans[kind].values()
+        return Rule(name, [(start, over[0] if over else beyond) for start, *over in spans])
+
+
+class _Venue:
+    """Feeds one history to its node and to each trial's detector, a block at a time."""
+
+    def __init__(self, node: Node, blocks: Iterator[Bars], trials: Sequence[_Trial]) -> None:
+        self.node, self._blocks, self._trials = node, blocks, trials
+        self._reader = MarketReader(trials[0].model.rules)
+        self._detectors = [FallDetector(node.venue, trial.model) for trial in trials]
+        self._steps: list[tuple[Ints, Floats]] = []
+        self.next: Bars | None = next(blocks, None)
+
+    def send(self, messages: Iterable[bytes], path: MarketPath | None = None) -> None:
+        node = self.node
+        output = node.handle(_records(messages, node.next_offset), now())
+        if output.rejected:
+            raise DataError(f"{node.venue} has bars that cannot be used: {output.rejected[0][1]}")
+        reports = [message for message in output.fusion if not isinstance(message, Notice)]
+        for trial, detector in zip(self._trials, self._detectors, strict=True):
+            trial.take([*detector.push(path), *reports])
+
+    def play(self, bars: Bars) -> None:
+        if path := self._reader.read(bars).path:
+            self._steps.append(steps_of(path))
+        self.send(encode_batch(bars), path)
+        self.next = next(self._blocks, None)
+        if self.next is None:
+            self.send([encode(End(self.node.venue, bars.end, 1))])
+
+    def market(self, interval: int) -> Market:
+        if not self._steps:
+            raise _no_bars(self.node.venue)
+        times, moves = map(np.concatenate, zip(*self._steps, strict=True))
+        self._steps.clear()
+        return Market(times, moves.cumsum(), interval)
 
 
 def play(
     histories: Mapping[str, History],
     model: Model,
     falls: Sequence[float],
-    prepare: Callable[[Node], None] | None = None,
+    slides: Sequence[float],
+    prepare: Callable[[Node], None] = lambda node: None,
 ) -> Played:
-    """Read each history once. Its node's reports serve every one of `falls`."""
+    """Read each history once. Its node's reports serve every one of `falls` and `slides`.
+
+    `prepare` is given each node before its first bar.
+    """
     _check(histories, model)
-    model = replace(model, bar=min(history.length for history in histories.values()))
-    trials = [_Trial(replace(model, fall=fall)) for fall in falls]
-    markets: dict[str, Market] = {}
-    notes: list[str] = []
-    for venue, history in histories.items():
-        node = Node(venue, model)
-        if prepare:
-            prepare(node)
-        markets[venue] = _play_venue(node, history, tuple(histories), trials)
-        notes += [f"{venue}: {n:,} {what}" for what, n in (history.notes + node.notes).items()]
-    if not trials[0].aggregator.totals["rounds"]:
+    model, series = replace(model, bar=min(one.length for one in histories.values())), Series()
+    trials = [
+        _Trial(replace(model, fall=fall, slide=slide), None if number else series)
+        for number, (fall, slide) in enumerate(zip_longest(falls, slides, fillvalue=_NEVER))
+    ]
+    with ExitStack() as stack:
+        venues = {}
+        for name, history in histories.items():
+            prepare(node := Node(name, model))
+            blocks = _gapless(stack.enter_context(closing(history.blocks())))
+            venue = venues[name] = _Venue(node, blocks, trials)
+            if venue.next is None:
+                raise _no_bars(name)
+            venue.send([encode(Open(name, venue.next.start, 1, True, tuple(histories)))])
+        # In order of time, or the aggregator would hold all of one venue's reports for the next.
+        while waiting := [(one.next, one) for one in venues.values() if one.next]:
+            bars, venue = min(waiting, key=lambda pair: pair[0].start)
+            venue.play(bars)
+
+    markets = {name: venue.market(histories[name].interval) for name, venue in venues.items()}
+    notes = [
+        f"{name}: {count:,} {what}"
+        for name, venue in venues.items()
+        for what, count in (histories[name].notes + venue.node.notes).items()
+    ]
+    if not len(series.times):
         notes.append("There were too few bars or assets for an estimate, so alarm could not ring.")
     beyond = 1 + max(int(market.times[-1]) for market in markets.values())
-    alarm = Rule.of_alarms("alarm", trials[0].alarms, model.round)
-    rules = [*(trial.selloffs(beyond) for trial in trials), alarm]
-    return Played(markets, rules, trials[0].series, model, notes)
 
+    def rules(kind: str, word: str, limits: Sequence[float]) -> dict[float, Rule]:
+        tried = zip(limits, trials, strict=False)
+        return {x: trial.rule(kind, f"{word} {percent(x)}", beyond) for x, trial in tried}
 
-def _play_venue(
-    node: Node, history: History, peers: tuple[str, ...], trials: Sequence[_Trial]
-) -> Market:
-    venue, maker, end = node.venue, MarketMaker(history.interval), None
-    index, values = PriceIndex(), trials[0].model.values
-    detectors = [SelloffDetector(venue, trial.model.selloff_rules) for trial in trials]
-
-    def send(messages: Iterable[bytes], bars: Bars | None = None) -> None:
-        output = node.handle(_records(messages, node.next_offset), now())
-        if output.rejected:
-            raise DataError(f"{venue} has bars that cannot be used: {output.rejected[0][1]}")
-        reports = [message for message in output.fusion if not isinstance(message, Notice)]
-        for trial, detector in zip(trials, detectors, strict=True):
-            trial.take([*(detector.push(bars) if bars else []), *reports])
-
-    for bars in _gapless(history):
-        if end is None:
-            send([encode(Open(venue, bars.start, 1, True, peers))])
-        send(encode_batch(bars), bars)
-        maker.push(index.prices(bars, values))
-        end = bars.end
-    market = maker.market()
-    if end is None or not len(market.times):
-        raise DataError(f"{venue} has no bars; check --start, --end and --symbols")
-    send([encode(End(venue, end, 1))])
-    return market
+    selloffs = rules(SELLOFF, "sell-off", falls)
+    return Played(markets, selloffs, rules(SLIDE, "slide", slides), series, model, notes)
 
 
 def _records(values: Iterable[bytes], first: int) -> list[Record]:
@@ -135,12 +185,15 @@ def _check(histories: Mapping[str, History], model: Model) -> None:
             )
 
 
-def _gapless(history: History) -> Iterator[Bars]:
+def _no_bars(venue: str) -> DataError:
+    return DataError(f"{venue} has no bars; check --start, --end and --symbols")
+
+
+def _gapless(blocks: Iterable[Bars]) -> Iterator[Bars]:
     """The blocks with the halts between them, as a producer publishes them."""
     cursor = None
-    with closing(history.blocks()) as blocks:
-        for bars in blocks:
-            if cursor is not None and cursor < bars.start:
-                yield Bars.idle(cursor, bars.start, bars.interval)
-            yield bars
-            cursor = bars.end
+    for bars in blocks:
+        if cursor is not None and cursor < bars.start:
+            yield Bars.idle(cursor, bars.start, bars.interval)
+        yield bars
+        cursor = bars.end

@@ -2,50 +2,53 @@
 
 from collections.abc import Sequence
 
-from spikewatch.scoring.alarms import Rule, Score, drawdown_rule, score
+from spikewatch.scoring.alarms import Contest, Score, percent
 from spikewatch.scoring.build_up import SignalScore
 from spikewatch.scoring.forecasts import ForecastScore
 from spikewatch.scoring.yardstick import Market
+from stream.market.bars import date_of
 from stream.runtime.times import DAY, HOUR, MINUTE, format_duration, format_time
 from stream.signals.volatility import LEAST_HORIZONS
 
 NOTE = """\
 A fall is a drawdown of 5% in log terms (4.9% of value) within an hour's trading, or one long bar.
-A rule on the drawdown catches these falls by construction, and sell-offs are such a rule.
+A deep slide is one of 10% (9.5% of value) within 24 hours of trading, or five long bars.
+A rule on the drawdown catches these by construction, and sell-offs and slides are such rules.
 Compare them by their episodes, how many are idle, and the time spent in one.
-A build-up signal has skill only if it stands before trouble more often than it stands at all, and
+A build-up signal has skill only if it is raised before trouble more often than its base rate, and
 is news only if it beats plain volatility. "High" is the top quarter of its own past, and an AUC
 of 0.5 is chance. A forecast should be breached 1% of the time (Kupiec) and not in runs
 (Christoffersen); a p-value under 0.05 fails. The lower quantile loss is the better forecast."""
 
 _TELLING_DAYS = 5
-_HEADS = (
-    *("", "falls", "caught", "in time", "episodes"),
-    *("idle", "begun in a rally", "time in an episode"),
-)
+_HEADS = "caught", "in time", "episodes", "idle", "begun in a rally", "time in an episode"
 
 
-def scorecard(venue: str, market: Market, rules: Sequence[Rule], falls: Sequence[float]) -> str:
-    """The table for one venue's market, then each fall and when each of `rules` rang for it."""
-    scores = [score(rule, market) for rule in rules]
-    plain = [score(drawdown_rule(market, fall), market) for fall in falls]
-    span = f"{_moment(int(market.times[0]))} to {_moment(int(market.times[-1]))} UTC"
-    lines = [f"{venue}: {len(market.times):,} bars of {format_duration(market.interval)}, {span}"]
-    lines += ["", *_aligned([_HEADS, *map(_row, [*scores, *plain])]), ""]
+def heading(venue: str, market: Market) -> str:
+    first, last = (_moment(int(time), market) for time in market.times[[0, -1]])
+    span = f"{first} to {last}" + " UTC" * (market.interval < DAY)
+    return f"{venue}: {len(market.times):,} bars of {format_duration(market.interval)}, {span}"
+
+
+def contest_tables(contest: Contest) -> str:
+    """Each rule's scores, then each fall and when the product's rules rang for it."""
+    market, scores = contest.market, contest.scores()
+    ours, yardstick = scores[: len(contest.rules)], market.yardstick
     listed = [
-        [_moment(fall.breach), _moment(fall.peak), f"{fall.depth:.1%}"]
-        + [_lead(one.leads[number]) for one in scores]
+        [_moment(fall.breach, market), _moment(fall.peak, market), f"{fall.depth:.1%}"]
+        + [_lead(one.leads[number]) for one in ours]
         for number, fall in enumerate(market.falls())
     ]
-    heads = ["breach", "peak", "deepest", *(one.name for one in scores)]
-    lines += _aligned([heads, *listed]) if listed else ["The market had no fall of 5%."]
-    return "\n".join(lines)
+    heads = ["breach", "peak", "deepest", *(one.name for one in ours)]
+    none = f"The market had no {yardstick.name.removesuffix('s')} of {percent(yardstick.depth)}."
+    lines = _aligned([["", yardstick.name, *_HEADS], *map(_row, scores)])
+    return "\n".join([*lines, "", *(_aligned([heads, *listed]) if listed else [none])])
 
 
 def build_up_table(venue: str, scores: Sequence[SignalScore]) -> str:
     if not scores:
         return f"{venue}: too short a history to score the build-up signals."
-    heads = ["", "stands at all", "before the worst days", "before the falls", "AUC"]
+    heads = ["", "base rate", "before the worst days", "before the falls", "AUC"]
     rows = [
         [
             *(one.signal, f"{one.stands:.0%}", _share(one.before_worst_days, one.worst_days)),
@@ -98,8 +101,10 @@ def _lead(lead: int | None) -> str:
     return f"{format_duration(length)} {'early' if lead > 0 else 'late'}"
 
 
-def _moment(time: int) -> str:
-    return format_time(time).replace("T", " ").removesuffix("Z").removesuffix(":00")
+def _moment(close: int, market: Market) -> str:
+    """A bar by its close, or a daily or longer one by its own date."""
+    clock = format_time(close).replace("T", " ").removesuffix("Z").removesuffix(":00")
+    return date_of(close - market.interval, market.interval) or clock
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import spikewatch
-from spikewatch.scoring.yardstick import MarketMaker
+from stream.market.reader import MarketReader
 from tests.support import cli
 from tests.support.market import walk
 
@@ -27,7 +27,7 @@ def test_it_prints_what_the_command_prints_and_its_tables_agree(closes, tmp_path
 
     lines = [line.split() for line in printed.splitlines()]
     assert set(card.alarms["venue"]) == set(venues)
-    for _, rule, *counts, share in card.alarms.itertuples(index=False):
+    for _, rule, *counts, share in pd.concat([card.alarms, card.slide_alarms]).values:
         assert [*rule.split(), *map(str, counts), f"{share:.1%}"] in lines
     fall = card.falls.set_index("venue").loc["east"]
     assert fall["breach"] == pd.Timestamp("2024-01-01T07:31Z")
@@ -63,7 +63,7 @@ async def test_ctrl_c_leaves_no_thread_while_its_traceback_is_kept(closes, monke
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(MarketMaker, "push", interrupt)
+    monkeypatch.setattr(MarketReader, "read", interrupt)
     days = pd.concat([closes.shift(day, "D") for day in range(40)])
     before = threading.enumerate()
     with pytest.raises(KeyboardInterrupt) as kept:
