@@ -192,6 +192,11 @@ class Outbox:
         else:
             carried = waiting[: address.lines if address.pace else 1]
             message = summarise([queued.message for queued in carried], address.lines, dropped)
+        if message.level == "over":  # or it would read as an all-clear
+            others = [
+                f"Still open: {m.title}" for m in self._open() if m.subject != message.subject
+            ]
+            message = message._replace(body="\n".join([message.body, *others]))
         tag = "[Replay] " * message.replay
         return Delivery(self._signed(tag, message), carried, [q.message for q in carried])
 

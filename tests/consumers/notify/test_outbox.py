@@ -184,11 +184,14 @@ def test_what_is_open_does_not_wait_for_the_first_report():
     assert outbox.due(address, NOON + 5 * SECOND).message.title.startswith("[Still open]")
 
 
-def test_a_slide_alone_is_told():
+def test_a_slide_is_told_and_the_end_of_a_selloff_inside_it_is_no_all_clear():
     desk = Desk()
     desk.publish(kind="slide")
     desk.wait(5 * SECOND)
-    assert desk.titles() == ["Slide"]
+    desk.publish("over")
+    desk.wait()
+    assert desk.titles() == ["Slide", "Sell-off over"]
+    assert "Still open: Slide" in desk.got["a"][1].body
 
 
 def test_a_mended_address_gets_what_the_wrong_one_lacked_and_an_added_one_does_not():
