@@ -13,17 +13,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from consumers.notify.wording import (
-    SELLOFF,
-    SEVERITY,
-    SLIDE,
-    Message,
-    join,
-    stamp,
-    state_now,
-    summarise,
-)
+from consumers.notify.wording import SEVERITY, Message, join, stamp, state_now, summarise
+from stream.arrays import State
 from stream.runtime.times import FIRST_TIME, MINUTE, SECOND
+from stream.signals.drawdown import SELLOFF, SLIDE
 
 LATE = 2 * MINUTE
 """The age at which a live message goes into a summary."""
@@ -88,10 +81,17 @@ class Outbox:
         self._latest: dict[str, Message] = {}
         self._repeated = FIRST_TIME
         self._reached, self._current, self._stirred = FIRST_TIME, False, now
+        self._own: list[Queued] = []
+        self.leading_since = now
         self.blindness: str | None = None
         """What the monitor cannot see, in whole sentences."""
         self.closing = False
         """Nothing more will come, so nothing is held back."""
+
+    def before_load(self, state: State) -> None:
+        """What this leader has said of the monitor may not have been stored yet."""
+        since = self.leading_since
+        self._own = [q for q in self._queue if not q.message.subject and q.time >= since]
 
     def after_load(self) -> None:
         """An address that replaces another, as when a token is mended, gets what that lacked."""
@@ -103,6 +103,8 @@ class Outbox:
                 key for key in keys if key in queued.waiting or (orphaned and key not in self._keys)
             ]
         self._keys, self._queue = keys, [queued for queued in self._queue if queued.waiting]
+        loaded = [queued.message for queued in self._queue]
+        self._queue += [queued for queued in self._own if queued.message not in loaded]
 
     def rewind(self, offset: int) -> None:
         """The events topic has begun again at `offset`, and may repeat what was taken in."""
@@ -181,6 +183,7 @@ class Outbox:
         return max(address.not_before, address.tried + pause if address.failures else FIRST_TIME)
 
     def _next(self, address: Address, waiting: Sequence[Queued], now: int) -> Delivery | None:
+        carried: Sequence[Queued]
         first, dropped = waiting[0].message, self._dropped[address.key]
         if not dropped and any(_same_fall(first, queued.message) for queued in waiting):
             carried = [q for q in waiting if _is_fall(q.message) and q.message.time == first.time]

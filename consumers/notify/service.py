@@ -56,7 +56,7 @@ class NotifierService(Service):
         self._storage = Storage(run, folder)
         self._changed = asyncio.Event()
         self._changes = self._stored = self._read = 0
-        self._loaded = self._fenced = self._behind = self._ended = self._parting = False
+        self._fenced = self._behind = self._ended = self._parting = False
         fusing.telemetry.counts["notifications", ""] = 0
         fusing.telemetry.counts["notification_failures", ""] = 0
 
@@ -88,13 +88,12 @@ class NotifierService(Service):
 
     async def tell(self, message: Message) -> None:
         """Queue a message about the monitor itself, and give the broker a moment to store it."""
-        await self._until(lambda: self._loaded, _PARTING_SECONDS)  # loading replaces the queue
         self._outbox.post(message, now())
-        await self._flush(_PARTING_SECONDS)
+        await self._flush(_STORE_SECONDS / 2)
 
     @property
     def _leading(self) -> bool:
-        return bool(self._fusing.telemetry.levels.get(("leading", "")))
+        return bool(self._fusing.telemetry.leading)
 
     def _done(self, tries: int) -> bool:
         return not self._leading or (
@@ -112,6 +111,8 @@ class NotifierService(Service):
             try:
                 if self._leading:
                     await self._persist(self._session)
+                else:
+                    self._outbox.leading_since = now()
                 await asyncio.sleep(0.05)
             except FencedError:
                 # By then the aggregator here has learnt whether it was replaced too.
@@ -132,7 +133,6 @@ class NotifierService(Service):
                 self._outbox.rewind(held.start)
             self._read = max(held.start, min(self._read, self._outbox.offset))
             await reader.assign({topics.events.name: self._read})
-            self._loaded = True
             self._change()
             self._broker_answered()
             await together(self._follow(reader, held.stop), self._store(writer))

@@ -5,14 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from consumers.notify.outbox import Outbox
-from consumers.run_folder import write_atomically
+from consumers.run_folder import OUTBOX, write_atomically
 from stream.broker import Keep, Outgoing, Topic, Writer, scan
 from stream.runtime.errors import DataError, MessageError
+from stream.runtime.releases import STAMP, refuse_newer
 from stream.runtime.service import Run
 from stream.state import load, save
 from stream.wire.codec.fields import Fields, document
 
-OUTBOX = "outbox.json"
+_ENVELOPE = {"version", "type", "writer", *STAMP}
 
 
 class Storage:
@@ -21,6 +22,7 @@ class Storage:
     def __init__(self, run: Run, folder: Path | None) -> None:
         self.topic = Topic(run.topics.name("notified"), Keep.LATEST)
         self._broker, self._file = run.brokers.fusion, folder and folder / OUTBOX
+        self._place = str(self._file or self.topic.name)
         self._identity = secrets.token_hex(8)
         self._loaded: dict[str, object] | None = None
 
@@ -29,9 +31,9 @@ class Storage:
         stored = await self._read()
         if stored is None or stored == self._loaded or stored.get("writer") == self._identity:
             return
-        state = {key: stored[key] for key in stored.keys() - {"version", "type", "writer"}}
+        refuse_newer(self._place, stored)
         try:
-            load(outbox, state)
+            load(outbox, {key: stored[key] for key in stored.keys() - _ENVELOPE})
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise self._unreadable(error) from None
         self._loaded = stored
@@ -41,7 +43,7 @@ class Storage:
     async def store(self, outbox: Outbox, writer: Writer) -> None:
         """Raises `FencedError` if another process has taken over."""
         if self._file or self._broker.durable:
-            stored = document("notified", writer=self._identity, **save(outbox))
+            stored = document("notified", writer=self._identity, **STAMP, **save(outbox))
             if self._file:
                 write_atomically(self._file, stored)
             else:
@@ -62,6 +64,6 @@ class Storage:
 
     def _unreadable(self, error: Exception) -> DataError:
         return DataError(
-            f"{self._file or self.topic.name} is damaged or from a newer release ({error}); "
-            "upgrade Spikewatch, or delete it and lose any messages that it has yet to deliver"
+            f"{self._place} cannot be read ({error}); restore it, or delete it and lose any "
+            "messages that it has yet to deliver"
         )

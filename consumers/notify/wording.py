@@ -14,9 +14,10 @@ from consumers.wording.events import (
 from consumers.wording.figures import Record, amount, moment, when
 from stream.runtime.errors import MessageError
 from stream.runtime.times import DAY, MINUTE, parse_time
+from stream.signals.drawdown import SELLOFF, SLIDE
 from stream.wire.codec import Fields
 
-SELLOFF, SLIDE, LIMIT = "selloff", "slide", "limit"
+LIMIT = "limit"
 SEVERITY = {"info": 0, "over": 0, "warning": 1, "critical": 2}
 
 _HEADS = {

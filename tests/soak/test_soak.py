@@ -77,15 +77,17 @@ def test_no_fault_changes_an_estimate_or_loses_an_alarm(tmp_path):
         hook.delay = 0.3  # so that faults meet messages in flight
 
         venues, calm = save_market(tmp_path, rng), tmp_path / "undisturbed"
-        spikewatch("replay", *venues, "--no-report", "--out", calm)
+        book, limit = ("--book", tmp_path / "book.csv"), ("--limit", 8000)
+        book[1].write_text("venue,symbol,value\nv0,A0000,100000\nv1,A0001,-20000\n")
+        spikewatch("replay", *venues, *book, *limit, "--no-report", "--out", calm)
         expected = {name: (calm / f"{name}.jsonl").read_bytes() for name in ("estimates", "events")}
         messages = [describe(Fields.parse(line)) for line in expected["events"].splitlines()]
         events = {(message.title, message.when) for message in messages if message}
 
         commands = {"producer": ("produce", *venues, "--speed", SPEED)}
-        commands |= {"worker1": ("node",), "worker2": ("node",)}
+        commands |= {"worker1": ("node", *book), "worker2": ("node", *book)}
         for host in AGGREGATORS:
-            commands[host] = "aggregate", "--out", tmp_path / host, "--notify", hook.url
+            commands[host] = "aggregate", *limit, "--out", tmp_path / host, "--notify", hook.url
         hosts = stack.enter_context(closing(Hosts(network, brokers, commands, tmp_path)))
 
         def until(condition):

@@ -1,6 +1,7 @@
 import pytest
 from apprise.plugins.telegram import NotifyTelegram
 
+from consumers.notify.sending import open_address
 from tests.support.receivers import Telegram, Webhook
 
 
@@ -21,4 +22,6 @@ def telegram(monkeypatch):
     """Takes the real host's place, in this process."""
     with Telegram() as server:
         monkeypatch.setattr(NotifyTelegram, "notify_url", f"http://{server.place}/bot")
+        (receiver,) = open_address(f"tgram://{server.TOKEN}/1", 1)
+        assert server.place in receiver._service.notify_url
         yield server

@@ -56,5 +56,6 @@ async def test_mail_that_its_own_domain_does_not_take_asks_for_the_server():
 async def test_discord_shows_a_name_as_it_is(hook, monkeypatch):
     monkeypatch.setattr(NotifyDiscord, "notify_url", f"http://{hook.place}")
     (receiver,) = open_address(f"discord://{'1' * 18}/{'t' * 64}", 1)
+    assert hook.place in receiver._service.notify_url
     assert not await receiver.send(TEST._replace(body="_a_ *500*"))
     assert hook.got[0]["content"].endswith(r"\_a\_ \*500\*")

@@ -42,9 +42,9 @@ class Desk:
         await self.broker.create([self.topics.events])
         await self.broker.publish([Outgoing(self.topics.events.name, raw) for raw in events])
 
-    def notifier(self, *urls, replay=False, leading=1, folder=None):
+    def notifier(self, *urls, replay=False, leading=True, folder=None):
         self.run = Run(Brokers(self.broker, self.broker), self.topics, Model(), asyncio.Event())
-        self.telemetry = Telemetry("aggregator", levels={("leading", ""): leading})
+        self.telemetry = Telemetry("aggregator", leading=leading)
         aggregator = Aggregator(Model(), Closing(), now())
         aggregator.rounds.venues["binance"] = Venue(0, Sequencer(service.now()), replay=replay)
         fusing = SimpleNamespace(telemetry=self.telemetry, aggregator=aggregator)
@@ -107,7 +107,7 @@ async def test_the_position_of_release_0_2_is_carried_over(desk, hook):
 
 async def test_an_outbox_from_a_newer_release_is_refused_and_left_whole(desk, hook):
     await desk.broker.create([desk.stored])
-    newer = document("notified", began=0, offset=0, pigeons=[])
+    newer = document("notified", began=0, offset=0, layout=99)
     await desk.broker.publish([Outgoing(desk.stored.name, newer, b"position")])
     with pytest.raises(DataError, match="newer release"):
         await desk.notifier(hook.url).beside(asyncio.Event().wait())
@@ -168,7 +168,7 @@ async def test_a_standby_and_a_sender_that_was_replaced_send_nothing(desk, hook,
     async with desk.running(hook.url):
         await desk.publish(event(now()))
         await until(lambda: hook.got)
-        async with desk.running(other_hook.url), desk.running(hook.url, leading=0):
+        async with desk.running(other_hook.url), desk.running(hook.url, leading=False):
             await desk.publish(event(now(), "critical"))
             await until(lambda: "failure" in [got["type"] for got in other_hook.got])
             await desk.publish(event(now(), "over"))
@@ -203,6 +203,16 @@ async def test_a_last_word_is_sent_before_the_error_ends_the_process(desk, hook)
 
     with pytest.raises(DataError, match="disk"):
         await notifier.beside(fail())
+    assert hook.titles == [BLIND.title]
+
+
+async def test_what_is_said_before_the_stored_outbox_is_read_is_kept(desk, hook, monkeypatch):
+    await desk.notifier(hook.url).beside(asyncio.sleep(0))
+    notifier = desk.notifier(hook.url)
+    monkeypatch.setattr(service, "_STORE_SECONDS", 0)
+    await notifier.tell(BLIND)
+    monkeypatch.undo()
+    await notifier.beside(asyncio.sleep(0))
     assert hook.titles == [BLIND.title]
 
 
