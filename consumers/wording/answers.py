@@ -126,7 +126,7 @@ def _not_falling(now: Situation) -> Answer:
     for some in now.drawdowns.values():
         if len(some) > 1:
             deepest = max(some, key=lambda one: one.fall)
-            told = f"{len(some):,}; the deepest {deepest.depth}, {deepest.at(deepest.opened)}"
+            told = f"{len(some):,}, up to {deepest.depth} (opened {deepest.moment(deepest.opened)})"
             facts[f"{deepest.name.capitalize()}s"] = told
     reason = f"No {watched} is open."
     ends = [(one.ended or 0, one) for some in now.drawdowns.values() for one in some[-1:]]

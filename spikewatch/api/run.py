@@ -48,6 +48,8 @@ class Run:
         """The settings that decided the numbers, spelt as on the command line."""
         self.notes = files.description.notes
         """For each venue, what was skipped, mended or guessed, and how often."""
+        self.asset_notes = files.description.assets_noted
+        """The same by asset: for each venue and note, how often for each symbol."""
 
     @cached_property
     def report(self) -> str:

@@ -58,7 +58,7 @@ def _market(run: Results) -> Iterator[Figure]:
     if run.market is not None:
         about = "The mean asset's price, from 100."
         about += " Red marks a sell-off." * bool(run.drawdowns.get("selloff"))
-        about += " Amber marks a slide." * bool(run.drawdowns.get("slide"))
+        about += " Violet marks a slide." * bool(run.drawdowns.get("slide"))
         log = bool(np.nanmax(run.market) - np.nanmin(run.market) > np.log(5))
         chart = Chart("market", "Market", about, "breaking", (), height=150, wide=True, log=log)
         yield Figure(chart, [Series("price", "ink", 100 * np.exp(run.market))])

@@ -23,7 +23,7 @@ class Files(TypedDict, total=False):
 
 
 class Description(msgspec.Struct):
-    """What is read of `run.json`. The innermost mappings are keyed by a phrase or a setting."""
+    """What is read of `run.json`."""
 
     run: str | None = None
     settings: dict[str, str] = {}
@@ -35,6 +35,7 @@ class Description(msgspec.Struct):
     sources: dict[str, str] = {}
     files: dict[str, Files] = {}
     notes: dict[str, dict[str, int]] = {}
+    assets_noted: dict[str, dict[str, dict[str, int]]] = {}
 
 
 class Folder:

@@ -41,6 +41,9 @@ def _skipped(description: Description) -> Iterator[tuple[str, str]]:
     several = max(len(description.sources), len(description.notes)) > 1
     for phrase, venues in by_phrase.items():
         yield "Skipped", f"{venues.total():,} {phrase}" + f" ({_each(venues)})" * several
+    for venue, noted in description.assets_noted.items():
+        for phrase, by_symbol in noted.items():
+            yield "Skipped", f"{venue}: " * several + f"{phrase}: {_each(by_symbol)}"
     for key, phrase in _DROPPED.items():
         if times := description.totals.get(key, 0):
             yield "Skipped", f"{times:,} {phrase}"

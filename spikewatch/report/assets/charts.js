@@ -195,7 +195,7 @@ class Chart {
 
   background(plot) {
     shade(plot, data.gaps, faded("muted", 0.18), 0);
-    shade(plot, data.drawdowns.slide ?? [], faded("c1", 0.16), 2);
+    shade(plot, data.drawdowns.slide ?? [], faded("c3", 0.18), 2);
     shade(plot, data.drawdowns.selloff ?? [], faded("bad", 0.2), 2);
     if (this.chart.name === "stress") shade(plot, data.episodes, colour("c1"), 2, 5 * uPlot.pxRatio);
   }

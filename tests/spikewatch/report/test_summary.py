@@ -1,8 +1,11 @@
 """Sell-offs in the closing summary, on the live board and in the report's first answer."""
 
+import html
+
 import pytest
 from rich.console import Console
 
+import spikewatch
 from consumers.wording.answers import answers
 from spikewatch.report import write_report
 from spikewatch.results.findings import situation
@@ -61,6 +64,19 @@ def test_of_many_the_summary_lists_the_deepest_and_the_open_one(summary):
 def test_none_is_told_from_not_recorded_and_open_from_over(summary, tmp_path, events, line, answer):
     assert summary(events)[0] == line
     assert answers(situation(read_results(tmp_path)))["breaking"].short == answer
+
+
+def test_what_was_read_and_skipped_is_said_once_in_each_place(tmp_path, capsys):
+    read = {"columns": {"time: 'Date'": 2}, "gaps": {"prices of 0": {"B": 4, "A": 120}}}
+    noted = {"a": {"prices taken as filled": {f"S{n}": n for n in range(1, 13)}}}
+    save_run(tmp_path, [record(0)], files={"a": read}, assets_noted=noted)
+    print_summary(tmp_path, cut_short=False)
+    run = spikewatch.read_run(tmp_path)
+    for shown in (capsys.readouterr().out, repr(run), html.unescape(run.report)):
+        for line in ("time: 'Date' (2 files)", "prices of 0: A 120, B 4", "filled: S12 12, S11"):
+            assert shown.count(line) == 1
+        assert "S3 3 and 2 more" in shown
+    assert run.asset_notes == noted
 
 
 def test_a_selloff_before_the_first_estimate_is_shown(summary, tmp_path):
