@@ -27,16 +27,16 @@ def certainty(run: Results) -> Answer:
 
 def trust(run: Results, feeds: Sequence[Feed], gaps: Sequence[Gap]) -> Answer:
     question = "Can the feeds be trusted?"
-    feeds = [feed for feed in feeds if feed.state != "retired"] or feeds
-    doubtful = [feed for feed in feeds if feed.state not in ("reporting", "retired")]
+    feeds = [feed for feed in feeds if not feed.condition.finished] or feeds
+    doubtful = [feed for feed in feeds if feed.in_doubt]
     details = [
-        f"{state.capitalize()}: {few([feed.name for feed in doubtful if feed.state == state])}."
-        for state in sorted({feed.state for feed in doubtful}, reverse=True)
+        f"{state.capitalize()}: {few([feed.name for feed in feeds if feed.state == state])}."
+        for state in sorted({feed.state for feed in feeds} - {"trading"}, reverse=True)
     ]
     if len(feeds) > 1:
         missed, doubted = sum(f.missed for f in feeds), sum(f.doubted for f in feeds)
         came = sum(feed.rounds for feed in feeds)
-        details.append(f"{percent(came / (came + missed))} of the venues' reports came in.")
+        details.append(f"{percent(came / max(came + missed, 1))} of the venues' reports came in.")
         details.append(
             f"{count(doubted, 'report') if doubted else 'None'} disagreed with the others."
         )
@@ -51,6 +51,6 @@ def trust(run: Results, feeds: Sequence[Feed], gaps: Sequence[Gap]) -> Answer:
     if doubtful:
         return Answer(question, "warn", f"{len(doubtful):,} of {len(feeds):,} in doubt", reason)
     if len(feeds) == 1:
-        return Answer(question, "plain", "One venue, reporting", reason)
+        return Answer(question, "plain", f"One venue, {feeds[0].state}", reason)
     agree = "Both venues agree" if len(feeds) == 2 else f"All {len(feeds):,} venues agree"
     return Answer(question, "good", agree, reason)

@@ -2,8 +2,8 @@
 
 The page is made from the ends of the run's files, so it is whole after a restart, and costs as
 much in the sixth month as in the second. It is made in the server's thread, only when somebody
-asks, and only if a file has changed. An open page asks for `/status` every two seconds, and
-fetches `/` again when the `edition` there is not the one that it shows.
+asks, and only if a file or a venue's condition has changed. An open page asks for `/status` every
+two seconds, and fetches `/` again when the `edition` there is not the one that it shows.
 """
 
 import threading
@@ -15,12 +15,12 @@ from pathlib import Path
 
 import orjson
 
-from consumers.assets_file import ASSETS
-from consumers.run_folder import CONTEXT, DESCRIPTION, ESTIMATES, EVENTS
+from consumers.run_folder import ASSETS, CONTEXT, DESCRIPTION, ESTIMATES, EVENTS
 from consumers.wording.figures import Record, length, when
 from spikewatch.report.page import render, render_without_run
 from spikewatch.results.reading import read_results
 from stream.runtime.errors import SpikewatchError
+from stream.runtime.health import Condition, RunHealth
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import MINUTE, now, parse_time
 
@@ -44,7 +44,7 @@ class LivePage:
         self._lock = threading.Lock()
         self._html = render_without_run(name).encode()
         self._edition = ""
-        self._stamps: list[tuple[int, int]] = []
+        self._stamps: Sequence[object] = []
         self._rested = 0.0
         self._unreadable: str | None = None
         self._latest: Record = {}
@@ -60,12 +60,14 @@ class LivePage:
 
     def _refresh(self) -> None:
         with self._lock:
-            began, stamps = time.monotonic(), list(self._file_stamps())
+            began, health = time.monotonic(), self._health()
+            conditions = {name: v.condition for name, v in health.venues.items()} if health else {}
+            stamps = [conditions, *self._file_stamps()]
             if began < self._rested or (stamps == self._stamps and not self._unreadable):
                 return
             try:
                 run = read_results(self._folder, TAIL_BYTES)
-                self._html = render(run, live=True).encode()
+                self._html = render(run, live=True, health=health).encode()
             except (SpikewatchError, OSError) as error:
                 self._unreadable = str(error)
             else:
@@ -74,6 +76,9 @@ class LivePage:
                 self._stamps, self._round = stamps, run.spacing
             ended = time.monotonic()
             self._rested = ended + min(_REST * (ended - began), _LONGEST_REST_SECONDS)
+
+    def _health(self) -> RunHealth | None:
+        return next(filter(None, (role.health for role in self._roles)), None)
 
     def _file_stamps(self) -> Iterator[tuple[int, int]]:
         for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION, ASSETS):
@@ -90,13 +95,15 @@ class LivePage:
                 yield f"The {role.role} is not working: {why}."
             if role.blind:
                 yield role.blind
-            if role.levels.get(("leading", "")) == 0:
+            if role.leading is False:
                 yield "This aggregator is standing by. The one that leads has the current page."
-        if self._follows_clock and self._latest:
+        watched = health.watched.values() if (health := self._health()) else ()
+        closed = {venue.condition for venue in watched} == {Condition.CLOSED}
+        if self._follows_clock and self._latest and not closed:
             age = now() - parse_time(self._latest["time"])
             if age > self._round + max(self._round // 2, _LEAST_DELAY):
                 yield (
                     f"The data is stale: the latest round, of {when(self._latest)}, "
                     f"ended {length(age - age % MINUTE)} ago. "
-                    "The feeds have stopped, are closed, or are catching up."
+                    "The feeds have stopped, or are catching up."
                 )

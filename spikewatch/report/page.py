@@ -19,6 +19,7 @@ from spikewatch.results.folder import as_written
 from spikewatch.results.notes import notes
 from spikewatch.results.reading import Results
 from spikewatch.version import __version__
+from stream.runtime.health import RunHealth
 from stream.runtime.times import parse_time
 
 _SCRIPTS = (
@@ -27,9 +28,9 @@ _SCRIPTS = (
 )
 
 
-def render(run: Results, *, live: bool = False) -> str:
+def render(run: Results, *, live: bool = False, health: RunHealth | None = None) -> str:
     """A `live` page keeps itself current from the address that served it."""
-    episodes, feeds, gaps = find_episodes(run), judge_feeds(run), find_gaps(run)
+    episodes, feeds, gaps = find_episodes(run), judge_feeds(run, health), find_gaps(run)
     drawdowns = [one for some in run.drawdowns.values() for one in some]
     sources = defaultdict(list)
     for venue, source in run.folder.description.sources.items():

@@ -10,6 +10,7 @@ from consumers.metrics import DOUBTFUL
 from consumers.wording.answers import Situation
 from spikewatch.results.reading import Results, Venue
 from stream.arrays import Ints
+from stream.runtime.health import Condition, RunHealth
 from stream.runtime.times import DAY, HOUR
 from stream.signals.fragility import FRAGILE_ABOVE
 
@@ -42,17 +43,26 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Feed:
-    """One venue's record."""
+    """One venue's condition and record."""
 
     name: str
-    state: str
-    """At the end: reporting, silent, diverging or retired."""
-    rounds: int
-    missed: int
+    condition: Condition
+    diverging: bool = False
+    rounds: int = 0
+    missed: int = 0
     """Rounds since its first in which only other venues had rows."""
-    rows: float
-    weight: float
-    doubted: int
+    rows: float = nan
+    weight: float = 0.0
+    doubted: int = 0
+
+    @property
+    def state(self) -> str:
+        trading = self.condition is Condition.TRADING
+        return "diverging" if trading and self.diverging else self.condition.value
+
+    @property
+    def in_doubt(self) -> bool:
+        return self.condition.unseen or self.state == "diverging"
 
 
 def situation(run: Results) -> Situation:
@@ -120,26 +130,27 @@ def find_gaps(run: Results) -> list[Gap]:
     return [*map(Gap, starts.tolist(), ends.tolist())]
 
 
-def judge_feeds(run: Results) -> list[Feed]:
+def judge_feeds(run: Results, health: RunHealth | None = None) -> list[Feed]:
+    """Without a running aggregator's `health`, conditions are read from the last round."""
     changes = run.folder.description.changes
     status = {change.venue: change.new for change in changes if change.setting == "status"}
-    return [_feed(run, venue, retired=status.get(venue.name) == "retired") for venue in run.venues]
+    feeds = {v.name: _feed(run, v, retired=status.get(v.name) == "retired") for v in run.venues}
+    for name, venue in health.venues.items() if health else ():
+        known = feeds.get(name, Feed(name, venue.condition))
+        feeds[name] = replace(known, condition=venue.condition)
+    return [feeds[name] for name in sorted(feeds)]
 
 
 def _feed(run: Results, venue: Venue, *, retired: bool) -> Feed:
     # A venue split from one source is dealt no row in many rounds, and has then missed nothing.
     dealt = bool(run.folder.description.split)
     first, last = venue.rounds[[0, -1]].tolist()
-    if retired:
-        state = "retired"
-    elif not dealt and last < len(run.times) - 1:
-        state = "silent"
-    else:
-        state = "diverging" if np.median(venue.trust[-_LAST_ROUNDS:]) < DOUBTFUL else "reporting"
+    condition = Condition.TRADING if dealt or last == len(run.times) - 1 else Condition.SILENT
     due = (last + 1 if retired else len(run.times)) - first
     return Feed(
         name=venue.name,
-        state=state,
+        condition=Condition.RETIRED if retired else condition,
+        diverging=bool(np.median(venue.trust[-_LAST_ROUNDS:]) < DOUBTFUL),
         rounds=len(venue.rounds),
         missed=0 if dealt else due - len(venue.rounds),
         rows=float(venue.rows.mean()),

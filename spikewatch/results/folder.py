@@ -12,6 +12,7 @@ from stream.runtime.changes import Change
 from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 from stream.runtime.settings import Model
 from stream.runtime.times import format_duration, parse_duration
+from stream.wire.estimates import decode_estimate
 
 
 class Files(TypedDict, total=False):
@@ -27,6 +28,7 @@ class Description(msgspec.Struct):
 
     run: str | None = None
     settings: dict[str, str] = {}
+    settings_by_venue: dict[str, dict[str, str]] = {}
     totals: dict[str, int] = {}
     changes: list[Change] = []
     split: int | None = None
@@ -68,7 +70,8 @@ class Folder:
             yield from read_lines(self.path / name, self.tail or tail)
 
     def estimates(self) -> Iterator[dict[str, Any]]:
-        return self.lines(ESTIMATES)
+        """Each is an `EstimateRecord`, with the keys of the signals that the run had."""
+        return read_lines(self.path / ESTIMATES, self.tail, decode_estimate)
 
     def events(self) -> Iterator[dict[str, Any]]:
         return self.lines(EVENTS)

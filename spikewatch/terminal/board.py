@@ -13,7 +13,7 @@ from spikewatch.terminal.figures import explanation, signals, spike_rows
 from spikewatch.wiring.logs import printable
 from stream.runtime.settings import Model
 from stream.runtime.telemetry import Telemetry
-from stream.runtime.times import format_duration
+from stream.runtime.times import SECOND, format_duration, now
 
 _MOST_VENUES = 20
 _STYLES = {
@@ -26,7 +26,7 @@ _STYLES = {
 
 
 def board(telemetry: Telemetry, model: Model, began: float) -> RenderableType:
-    trouble = Text(telemetry.trouble() or "", "bold red")
+    trouble = Text(printable(telemetry.trouble() or telemetry.blind or ""), "bold red")
     if (record := telemetry.latest) is None:
         waiting = (
             f"Fetching the history that a warm-up of {format_duration(model.warmup)} needs: "
@@ -64,15 +64,16 @@ def _answers(telemetry: Telemetry, model: Model) -> Iterator[Text]:
 
 
 def _venues(record: Record, telemetry: Telemetry) -> Table:
-    heard = {venue: at for (name, venue), at in dict(telemetry.moments).items() if venue}
-    table = _table("venue", "rows", spike_name(1), "weight", "last report")
-    for name in sorted({*heard, *record["venues"]})[:_MOST_VENUES]:
-        age = f"{time.time() - heard[name]:.0f} s ago" if name in heard else ""
+    states = health.venues if (health := telemetry.health) else {}
+    table = _table("venue", "condition", "rows", spike_name(1), "weight", "last report")
+    for name in sorted({*states, *record["venues"]})[:_MOST_VENUES]:
+        cells, condition, age = ["", "", ""], "", ""
         if part := record["venues"].get(name):
-            cells = str(part["n"]), number(part["spikes"][0]), f"{part['weights'][0]:.0%}"
-            table.add_row(Text(name), *cells, age)
-        else:
-            table.add_row(Text(name), "absent", "", "", age, style="yellow")
+            cells = [str(part["n"]), number(part["spikes"][0]), f"{part['weights'][0]:.0%}"]
+        if state := states.get(name):
+            condition, age = state.condition.value, f"{(now() - state.heard) / SECOND:.0f} s ago"
+        style = "yellow" if state and state.condition.unseen else None
+        table.add_row(Text(name), condition, *cells, age, style=style)
     return table
 
 

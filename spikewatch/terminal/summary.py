@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from consumers.assets_file import ASSETS
-from consumers.run_folder import ESTIMATES, EVENTS, REPORT
+from consumers.run_folder import ASSETS, ESTIMATES, EVENTS, REPORT
 from consumers.wording.answers import answers
 from consumers.wording.events import DRAWDOWNS, Drawdown, book_result, fallers
 from consumers.wording.figures import count, length, number, size, when

@@ -130,8 +130,8 @@ def test_a_retired_venue_is_not_in_doubt_and_the_change_is_listed(tmp_path):
     change = {"round": records[1]["time"], "venue": "b", "setting": "status"}
     save_run(tmp_path, records, changes=[change | {"old": "active", "new": "retired"}])
     run = read_results(tmp_path)
-    assert [(f.missed, f.state) for f in judge_feeds(run)] == [(0, "reporting"), (0, "retired")]
-    assert checks.trust(run, judge_feeds(run), []).short == "One venue, reporting"
+    assert [(f.missed, f.state) for f in judge_feeds(run)] == [(0, "trading"), (0, "retired")]
+    assert checks.trust(run, judge_feeds(run), []).short == "One venue, trading"
     assert "<td>2024-03-01 00:30</td><td>b</td>" in write_report(tmp_path).read_text("utf-8")
 
 

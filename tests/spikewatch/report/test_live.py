@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from spikewatch.report import live
+from stream.runtime.health import Condition, RunHealth, VenueHealth
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import MINUTE, SECOND, format_time
 from tests.spikewatch.report.runs import append, end, event, modern, save_run, served, venue
@@ -145,11 +146,35 @@ def test_a_round_that_is_overdue_makes_the_data_stale(tmp_path, monkeypatch, min
     assert not troubles(live.LivePage("test", tmp_path, [], follows_clock=False))
 
 
+def test_the_page_follows_the_venues_health_with_no_new_round(tmp_path, restless):
+    role = Telemetry("aggregator")
+    page = live.LivePage("test", save_run(tmp_path, [modern(0)]), [role], follows_clock=True)
+
+    def judge(**conditions):
+        venues = {name: VenueHealth(condition, end(0)) for name, condition in conditions.items()}
+        role.judged = RunHealth(end(0), end(0), venues)
+        return page.html().decode(), troubles(page)
+
+    html, said = judge(a=Condition.CLOSED)
+    assert ("One venue, closed" in html, said) == (True, "")
+    html, said = judge(a=Condition.TRADING, new=Condition.NO_WORKER)
+    assert "1 of 2 in doubt" in html
+    assert "No worker: new." in html
+    assert "No worker is reading new." in said
+    assert "stale" in said
+
+
+def test_a_setting_that_differs_by_venue_is_shown_as_it_holds(tmp_path):
+    save_run(tmp_path, [modern(0)], settings_by_venue={"a": {"fall": "0.03", "slide": "0.1"}})
+    html = live.LivePage("test", tmp_path, [], follows_clock=False).html().decode()
+    assert "<dt>In force at a</dt><dd>fall 0.03, slide 0.1</dd>" in html
+
+
 def test_an_outage_a_standby_and_a_damaged_file_are_told(tmp_path, restless):
     role = Telemetry("aggregator")
     page = live.LivePage("test", save_run(tmp_path, [modern(0)]), [role], follows_clock=False)
     before = page.html()
-    role.outage, role.levels["leading", ""] = "no broker answers", 0
+    role.outage, role.leading = "no broker answers", False
     append(tmp_path / "estimates.jsonl", [])
     for part in ("no broker answers", "standing by", "estimates.jsonl line 2"):
         assert part in troubles(page)
