@@ -27,8 +27,8 @@ def _node(old: State) -> State:
 def _row_maker(old: State) -> State:
     if not (bars := old.get("open")):
         return {"reader": {"notes": old["notes"]}}
-    prices, assets = old["prices"], len(bars["symbols"])
-    levels = old.get("levels", {})
+    price, quiet = old["prices"]["price"], old.get("levels", {}).get("quiet", ())
+    quiet = quiet if len(quiet) else old["prices"]["quiet"]
     calendar = _calendar(old["calendar"], old.get("seasonality"), bars["interval"])
     reader = {
         "notes": old["notes"],
@@ -37,14 +37,9 @@ def _row_maker(old: State) -> State:
         "end": bars["start"] + len(bars["close"]) * bars["interval"],
         "index": old.get("index", {}),
         "calendar": calendar,
-        "median": {
-            "anchors": np.zeros(assets),
-            "ticks": np.where(np.isnan(prices["price"]), np.inf, 0),
-        },
-        "latest": prices["price"],
-        "counted": prices["price"],
-        "deferred": np.zeros(assets),
-        "quiet": levels["quiet"] if len(levels.get("quiet", ())) else prices["quiet"],
+        "median": {"anchors": 0 * price},
+        "prices": {"latest": price, "counted": price, "quiet": quiet},
+        "deferred": np.zeros(len(price)),
     }
     return {
         "reader": reader,

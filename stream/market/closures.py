@@ -13,9 +13,9 @@ MOST_CLOSURES = 8
 
 _SIGHTINGS = 3
 """A gap is a closure when it has come this often."""
-_MEMORY = {DAY: 5, WEEK: 24}
+_MEMORY = {DAY: 7, WEEK: 24}
 """For each period: the trading days within which it must have done so."""
-_LAPSE = {DAY: 2, WEEK: 8}
+_LAPSE = {DAY: 3, WEEK: 8}
 """For each period: the trading days without it after which a closure is forgotten."""
 _LONGEST_CLOSURE = 12 * DAY
 _PUNCTUAL = 5 * MINUTE
@@ -87,7 +87,7 @@ class Closures:
             for earlier in self.nights
             if _alike(night, earlier, DAY, max(interval, HOUR + _PUNCTUAL))
         ]
-        drift = median_low(drifts[-_MEMORY[DAY] :]) if drifts else 0
+        drift = median_low(drifts[-_SIGHTINGS:]) if drifts else 0
         return 0 if abs(abs(drift) - HOUR) > _PUNCTUAL else HOUR if drift > 0 else -HOUR
 
     def _revise(self, interval: int) -> None:
@@ -97,7 +97,8 @@ class Closures:
         # Among the many gaps of a thin market, some would be alike by chance.
         breaks = self.breaks if len(self.breaks) < most_breaks else []
         daily, others = self._regular(self.nights, DAY, interval)
-        found = daily + self._regular(others, WEEK, interval)[0]
+        weekends = [gap for gap in others if gap.opens - gap.closes >= DAY]
+        found = daily + self._regular(weekends, WEEK, interval)[0]
         found += self._regular(breaks, DAY, interval)[0]
         self.known = tuple(found[:MOST_CLOSURES])
 

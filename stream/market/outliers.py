@@ -10,6 +10,8 @@ from stream.arrays import Floats, Ints
 _ALWAYS_BELIEVED = 8.0
 """A scaled return up to this is never replaced."""
 _BEYOND_OTHERS = 3.0
+_BEYOND_MARKET = 0.25
+"""In a crash, assets differ by this share of it merely because their scales do."""
 _MAX_ASSET_WEIGHT = 20.0
 NEWSWORTHY = 2.0
 """How many times its bound a return must be to be named."""
@@ -43,7 +45,7 @@ def screen(values: Floats, absent: Ints, rounds: Ints) -> Iterator[tuple[int, in
     median = np.median(rows, axis=1, keepdims=True)
     rank = assets - 1 - _most_accidents(assets)
     others = np.partition(abs(rows - median), rank, axis=1)[:, rank, None]
-    bound = np.maximum(_ALWAYS_BELIEVED, _BEYOND_OTHERS * others)
+    bound = np.maximum(_BEYOND_OTHERS * others, _BEYOND_MARKET * abs(median)).clip(_ALWAYS_BELIEVED)
     suspects = abs(rows - rows.clip(median.clip(max=0), median.clip(min=0))) > bound
 
     given, wild = values.copy() if suspects.any() else values, {}

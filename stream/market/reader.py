@@ -5,16 +5,17 @@ by operations that give the same bits however the bars were batched.
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stream.arrays import Flags, Floats, Ints
 from stream.market.bars import Bars
-from stream.market.calendar import Calendar
+from stream.market.calendar import Calendar, Timing
 from stream.market.closures import Closure
-from stream.market.columns import positions, running_max, spread
+from stream.market.columns import positions, spread
 from stream.market.median import MedianMarket
+from stream.market.prices import Prices
 from stream.market.quorum import Quorum
 from stream.market.returns import Returns
 from stream.market.rules import RowRules
@@ -26,7 +27,6 @@ from stream.runtime.times import HOUR, format_duration
 FILLED = "repeated prices taken as filled"
 PASSED_OVER = "prices passed over, as too few other assets traded"
 
-_LONG_AGO = 2**30
 _LONGEST_REPEAT = 5
 """A price may stand for this many bars, or an hour if that is longer, and not count as filled."""
 
@@ -69,10 +69,8 @@ class MarketReader:
     _quorum: Quorum
     _calendar: Calendar
     _median: MedianMarket
-    _latest: Floats  # each asset's latest log price
-    _counted: Floats  # the same, at the latest bar that counted
-    _deferred: Floats  # its return over the days off since the latest row
-    _quiet: Ints  # the bars that have counted since it moved, or was listed
+    _prices: Prices
+    _deferred: Floats  # each asset's return over the days off since the latest row
 
     def __init__(self, rules: RowRules) -> None:
         self._rules = rules
@@ -80,8 +78,7 @@ class MarketReader:
         self._symbols, self._interval, self._end = (), None, None
         self._index, self._quorum = PriceIndex(), Quorum()
         self._calendar, self._median = Calendar(), MedianMarket()
-        self._latest = self._counted = self._deferred = np.zeros(0)
-        self._quiet = np.zeros(0, np.int64)
+        self._prices, self._deferred = Prices(), np.zeros(0)
 
     @property
     def due(self) -> int | None:
@@ -112,20 +109,21 @@ class MarketReader:
 
     def read_prices(self, bars: Bars, start: int, end: int) -> Reading:
         """`read`, for bars that are new and hold prices or levels."""
-        if bars.close.size:
-            close = self._align(bars)
-            printed = ~np.isnan(close)
-            times = np.arange(bars.start, bars.end, bars.interval)
-            if not (given := np.asarray(printed.any(axis=1))).all():
-                close, printed, times = close[given], printed[given], times[given]
-            if len(times):
-                follow = self._levels if self._rules.values == "levels" else self._prices
-                facts = follow(close, printed, times, bars.interval)
-                return Reading(self._symbols, start, end, bars.interval, *facts)
-        return Reading(self._symbols, start, end, bars.interval)
+        close = self._align(bars) if bars.close.size else np.empty((0, 0))
+        reading = Reading(self._symbols, start, end, bars.interval)
+        printed = ~np.isnan(close)
+        if not len(given := np.flatnonzero(printed.any(axis=1))):
+            return reading
+        if len(given) < len(close):
+            close, printed = close[given], printed[given]
+        times = bars.start + given * bars.interval
+        if self._rules.values != "levels":
+            return self._follow(reading, close, printed, times)
+        self._prices.quiet_before(printed)
+        return replace(reading, returns=Returns.plain(close, printed, times, bars.interval))
 
     def _with_recent(self, bars: Bars) -> set[str]:
-        recent = self._quiet <= self._rules.delisted_after(bars.interval)
+        recent = self._prices.quiet <= self._rules.delisted_after(bars.interval)
         return {*bars.symbols, *(s for s, keep in zip(self._symbols, recent, strict=True) if keep)}
 
     def _align(self, bars: Bars) -> Floats:
@@ -136,76 +134,43 @@ class MarketReader:
         symbols = tuple(sorted(self._with_recent(bars) if len(everyone) > MAX_ASSETS else everyone))
         if symbols != self._symbols:
             source, self._symbols = positions(symbols, self._symbols), symbols
-            self._latest = spread(self._latest, source, np.nan)
-            self._counted = spread(self._counted, source, np.nan)
             self._deferred = spread(self._deferred, source, 0.0)
-            self._quiet = spread(self._quiet, source, _LONG_AGO)
+            self._prices.reindex(source)
             self._median.reindex(source)
         return spread(bars.close, positions(symbols, bars.symbols), np.nan)
 
-    def _levels(self, close: Floats, printed: Flags, times: Ints, interval: int) -> tuple[Returns]:
-        self._quiet_before(printed)
-        return (Returns.plain(close, printed, times, interval),)
-
-    def _prices(
-        self, close: Floats, printed: Flags, times: Ints, interval: int
-    ) -> tuple[Returns | None, MarketPath | None, list[tuple[int, tuple[Closure, ...]]]]:
-        prices, counts = self._bars_that_count(np.log(close), printed, times)
+    def _follow(self, reading: Reading, close: Floats, printed: Flags, times: Ints) -> Reading:
+        prices, moved, first = self._prices.carry(close, printed)
+        counts = self._quorum.met(times, moved.sum(axis=1), first.sum(axis=1))
         if not counts.all():
+            self._note_passed_over(moved[~counts])
             prices, printed, times = prices[counts], printed[counts], times[counts]
         if not len(times):
-            return None, None, []
+            return reading
+        interval, symbols = reading.interval, reading.symbols
         timing = self._calendar.follow(times, printed.sum(axis=1), interval)
-        if halted := int(timing.lengths.sum()) - len(times):
-            self.notes["halted bars"] += halted
+        self._note_gaps(timing)
 
-        before, self._counted = np.vstack([self._counted, prices[:-1]]), prices[-1].copy()
-        returns = prices - before
-        moved = abs(returns) > 0
-        quiet = self._quiet_before(moved | (np.isnan(before) & ~np.isnan(prices)))
-        listing = (quiet > self._rules.delisted_after(interval)) & (moved | np.isnan(before))
-        listing &= ~np.isnan(prices)
-        longest = max(_LONGEST_REPEAT, HOUR // interval)
-        self._note_filled(printed & ~moved & ~listing, quiet, longest)
-
-        # A price that stood from the start until now may have been filled backwards.
-        absent, recent, valid = quiet.copy(), quiet < longest, quiet <= self._rules.silence
-        for asset in np.flatnonzero(np.isinf(self._median.ticks)).tolist():
-            first = int(moved[:, asset].argmax()) if moved[:, asset].any() else len(moved)
-            absent[: first + 1, asset], recent[: first + 1, asset] = 0, False
-            if first < len(moved) and quiet[first, asset] >= _LONGEST_REPEAT:
-                listing[first, asset], valid[first, asset] = True, False
-        moves = self._median.moves(returns, moved, absent, recent)
-        path = MarketPath(self._symbols, interval, times + interval, timing.elapsed, moves, prices)
-
+        returns, first = self._prices.returns(prices)
+        moved, longest = abs(returns) > 0, max(_LONGEST_REPEAT, HOUR // interval)
+        absent = self._prices.quiet_before(moved | first)
+        valid, trading = absent <= self._rules.silence, moved | (absent < longest)
+        listing = (moved | first) & (absent > self._rules.delisted_after(interval))
+        self._note_filled(printed & ~(moved | first), absent, longest)
+        # An asset begins with its first move, since the prices before may be filled backwards.
+        for asset in np.flatnonzero(np.isnan(self._median.anchors)).tolist():
+            begins = int(moved[:, asset].argmax()) if moved[:, asset].any() else len(moved)
+            if begins < len(moved) and absent[begins, asset] >= _LONGEST_REPEAT:
+                listing[begins, asset], valid[begins, asset] = True, False
+            absent[: begins + 1, asset], trading[:begins, asset] = 0, False
         self.notes["returns dropped after a silence"] += int(np.count_nonzero(moved & ~valid))
-        facts = times, timing.lengths, timing.spacing, timing.slots, timing.sessions
-        rows = Returns(np.where(valid, returns, 0.0), valid, listing, absent * valid, *facts)
-        return self._without_days_off(rows, timing.days_off), path, timing.closures
 
-    def _bars_that_count(self, logs: Floats, printed: Flags, times: Ints) -> tuple[Floats, Flags]:
-        """Each asset's latest log price at each bar, and whether that bar speaks for the market."""
-        prices = np.vstack([self._latest, logs])
-        if not printed.all():
-            number = np.arange(1, len(prices), dtype=np.int32)[:, None]
-            prices = np.take_along_axis(prices, running_max(0, printed * number), 0)
-        self._latest = prices[-1].copy()
-        moved = abs(prices[1:] - prices[:-1]) > 0
-        movers, listed = moved.sum(axis=1), (printed & np.isnan(prices[:-1])).sum(axis=1)
-        counts = self._quorum.met(times, movers, listed)
-        if not counts.all():
-            self.notes["bars of repeated prices taken as filled"] += int(
-                (~counts[movers == 0]).sum()
-            )
-            self._note(PASSED_OVER, moved[~counts].sum(axis=0))
-        return prices[1:], counts
-
-    def _quiet_before(self, happened: Flags) -> Ints:
-        """For each bar and asset, the bars since it last `happened`."""
-        clock = np.arange(1, len(happened) + 1, dtype=np.int32)[:, None]
-        last = running_max(-self._quiet, np.where(happened, clock, -_LONG_AGO))
-        self._quiet = np.minimum(clock[-1] - last[-1], _LONG_AGO).astype(np.int64)
-        return np.asarray(clock - 1 - last[:-1])
+        moves = self._median.moves(returns, moved, absent, trading)
+        path = MarketPath(symbols, interval, times + interval, timing.elapsed, moves, prices)
+        by_bar = times, timing.lengths, timing.spacing, timing.slots, timing.sessions
+        rows = Returns(np.where(valid, returns, 0.0), valid, listing, absent * valid, *by_bar)
+        rows = self._without_days_off(rows, timing.days_off)
+        return replace(reading, returns=rows, path=path, closures=timing.closures)
 
     def _without_days_off(self, returns: Returns, off: Flags) -> Returns:
         """What moves while other assets are closed goes into the next row."""
@@ -216,6 +181,16 @@ class MarketReader:
             self._deferred = returns.values[bar] * is_off
         self.notes["days off for some assets, joined to the next"] += int(off.sum())
         return returns[~off]
+
+    def _note_passed_over(self, moved: Flags) -> None:
+        self.notes["bars of repeated prices taken as filled"] += int((~moved.any(axis=1)).sum())
+        self._note(PASSED_OVER, moved.sum(axis=0))
+
+    def _note_gaps(self, timing: Timing) -> None:
+        if (bars := int(timing.lengths.sum())) > len(timing.lengths):
+            trading = int(timing.elapsed.sum())
+            self.notes["halted bars"] += bars - trading
+            self.notes["absent bars, whose move is in the next"] += trading - len(timing.lengths)
 
     def _note_filled(self, repeats: Flags, quiet: Ints, longest: int) -> None:
         """A run of repeats counts from its start, once it is too long to be real."""

@@ -11,11 +11,12 @@ from stream.arrays import Floats, Ints
 from stream.market.bars import date_of
 from stream.market.columns import positions, spread
 from stream.market.reader import MarketPath
-from stream.runtime.times import HOUR
+from stream.runtime.times import DAY, HOUR
 
 WARNING, CRITICAL, OVER = LEVELS = "warning", "critical", "over"
 SELLOFF, SLIDE = KINDS = "selloff", "slide"
-QUIET_SPELL = 3 * HOUR
+QUIET_SPELL = {SELLOFF: 3 * HOUR, SLIDE: DAY}
+"""The trading time for which the drawdown must stay short of its limit before it is over."""
 WORST = 5
 """How many assets a notice names."""
 
@@ -77,7 +78,9 @@ class Peaks:
 
 
 class DrawdownWatch:
-    """Gives a notice when the drawdown reaches a limit, twice that, and when all is quiet again."""
+    """Gives a notice when the drawdown reaches a limit, when a sell-off's reaches twice that, and
+    when all is quiet again.
+    """
 
     _peaks: Peaks
     _level: str
@@ -85,11 +88,8 @@ class DrawdownWatch:
     """The latest bar of trading time at which the drawdown was at its limit."""
     _deepest: Notice | None
 
-    def __init__(
-        self, venue: str, kind: str, book_return: BookReturn | None, *, escalates: bool
-    ) -> None:
-        self._book_return = book_return
-        self._venue, self._kind, self._escalates = venue, kind, escalates
+    def __init__(self, venue: str, kind: str, book_return: BookReturn | None) -> None:
+        self._venue, self._kind, self._book_return = venue, kind, book_return
         self._peaks, self._level, self._fell, self._deepest = Peaks(), OVER, 0, None
 
     def push(self, path: MarketPath, window: int, limits: Floats) -> list[Notice]:
@@ -104,7 +104,7 @@ class DrawdownWatch:
         for bar in np.flatnonzero(falls >= limits).tolist():
             notices += self._end_before(bar, path, clock)
             self._fell, fall = int(clock[bar]), round(float(falls[bar]), 5)
-            level = CRITICAL if self._escalates and falls[bar] >= 2 * limits[bar] else WARNING
+            level = CRITICAL if self._kind == SELLOFF and falls[bar] >= 2 * limits[bar] else WARNING
             is_news = self._level not in (level, CRITICAL)
             is_deepest = self._deepest is None or fall > self._deepest.fall
             if is_news or is_deepest:
@@ -116,7 +116,7 @@ class DrawdownWatch:
         return notices + self._end_before(len(clock), path, clock)
 
     def _end_before(self, bar: int, path: MarketPath, clock: Ints) -> list[Notice]:
-        spell = max(QUIET_SPELL // path.interval, _MIN_QUIET_BARS)
+        spell = max(QUIET_SPELL[self._kind] // path.interval, _MIN_QUIET_BARS)
         if not self._deepest or (calm := int(clock.searchsorted(self._fell + spell))) >= bar:
             return []
         deepest, time = self._deepest, int(path.times[calm])

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from stream.market.bars import date_of
 from stream.runtime.times import DAY, SECOND, format_time
-from stream.signals.drawdown import CRITICAL, OVER, QUIET_SPELL, SELLOFF, SLIDE, WARNING, Notice
+from stream.signals.drawdown import CRITICAL, OVER, QUIET_SPELL, SELLOFF, WARNING, Notice
 
 Event: TypeAlias = dict[str, Any]
 
@@ -13,8 +13,6 @@ SILENT = "silent"
 """The `reason` of an episode that ends because its venues stopped trading in mid-fall."""
 
 _VERSION = 1
-_PATIENCE = {SELLOFF: QUIET_SPELL, SLIDE: DAY}
-"""How long a venue that has stopped trading holds an episode open."""
 
 
 class Episodes:
@@ -64,7 +62,7 @@ class Episodes:
             for venue, notice in self._falling.items()
         }
         for venue, traded in self._traded.items():
-            if time >= traded + _PATIENCE[self._kind]:
+            if time >= traded + QUIET_SPELL[self._kind]:
                 del self._falling[venue]
         return [] if self._falling else self._end(time, trading, SILENT)
 

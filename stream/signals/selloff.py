@@ -87,8 +87,8 @@ class FallDetector:
 
     def __init__(self, venue: str, model: "Model", book_return: BookReturn | None = None) -> None:
         self._model, self._usual = model, UsualMove()
-        self._selloff = DrawdownWatch(venue, SELLOFF, book_return, escalates=True)
-        self._slide = DrawdownWatch(venue, SLIDE, book_return, escalates=False)
+        self._selloff = DrawdownWatch(venue, SELLOFF, book_return)
+        self._slide = DrawdownWatch(venue, SLIDE, book_return)
 
     def push(self, path: MarketPath | None) -> list[Notice]:
         if path is None:

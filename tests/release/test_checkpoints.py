@@ -7,13 +7,15 @@ from consumers.aggregator.machine import Aggregator, Closing
 from consumers.aggregator.resuming import resume
 from consumers.aggregator.watch import Watch
 from consumers.checkpoints import Checkpoint
-from consumers.migration import LAYOUT, upgraded
+from consumers.migration import upgraded
 from consumers.node.machine import Node
 from stream.broker import Record
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, Rows
+from stream.market.rows import Rows
+from stream.runtime.releases import LAYOUT
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
+from stream.signals.bar_signals import BarSignals
 from stream.spectral import make_fusion, make_tracker
 from stream.state import load, save
 from stream.wire.codec import decode_for_aggregator, encode_batch, pack, unpack
@@ -82,17 +84,16 @@ def test_a_node_keeps_the_rows_of_a_round_under_way():
     np.testing.assert_array_equal(report.estimate.spikes, tracker.update(values).spikes)
 
 
-@pytest.mark.parametrize(("gap", "dropped"), [(0, 0), (2 * HOUR, 1)])
-def test_a_row_maker_tells_a_halt_from_the_next_bar(gap, dropped):
+@pytest.mark.parametrize(("gap", "length"), [(0, 1), (2 * HOUR, 25)])
+def test_a_node_tells_a_halt_from_the_next_bar(gap, length):
     old = released("venues")["checkpoints.east"]
-    load(
-        maker := RowMaker(Model(round=HOUR, warmup=2 * HOUR).rules),
-        upgraded(old)["machine"]["maker"],
-    )
-    start, close = old["cursor"] + gap, np.exp(old["maker"]["assets"]["price"])
+    market = BarSignals("east", Model(round=HOUR, warmup=2 * HOUR))
+    load(market, upgraded(old)["machine"]["market"])
+    start, close = old["cursor"] + gap, old["maker"]["open"][-1][-1]
     bars = Bars(tuple("ABCDE"), start, 5 * MINUTE, close * np.linspace(1.001, 1.01, 12)[:, None])
-    times = [time for rows in maker.push(bars) for time in rows.times if time >= start]
-    assert times[0] == start + dropped * bars.interval
+    rows = market.push(bars)[0][-1].between(start, bars.end)
+    assert (rows.times[0], rows.lengths[0]) == (start, length)
+    assert rows.returns[0] == pytest.approx(np.log(1.001))
 
 
 @each_run

@@ -39,12 +39,13 @@ def test_april_2021_peaks_in_the_crash_and_no_return_spans_a_halt(april, method,
     assert re.search(r"^  2021-04-1[78] .* critical .*\n    \w+USDT -\d", done.stdout, re.M)
     assert 'id="selloffs"' in (tmp_path / "report.html").read_text("utf-8")
 
-    # Each of the two halts costs its own bars, and the one whose return would span it.
-    halted = json.loads((tmp_path / "run.json").read_text())["notes"]["market"]["halted bars"]
+    # Each of the two halts costs its own bars, and no more.
+    notes = json.loads((tmp_path / "run.json").read_text())["notes"]["market"]
+    halted = notes["halted bars"] + notes.get("absent bars, whose move is in the next", 0)
     first, last = (parse_time(record["time"]) for record in (records[0], records[-1]))
     rows = sum(record["venues"]["market"]["n"] for record in records[1:])
     assert halted > 400
-    assert rows == (last - first) // MINUTE - halted - 2
+    assert rows == (last - first) // MINUTE - halted
 
 
 def test_ten_venues_give_the_same_bytes_on_kafka_and_a_prefix_when_cut_short(

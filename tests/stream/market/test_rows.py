@@ -121,6 +121,7 @@ def test_a_halt_of_years_takes_no_memory():
 
 def test_the_part_of_a_round_before_the_first_bar_is_no_halt():
     bars, maker = walk(3, 200), RowMaker(RULES)
-    bars.close[100:107] = np.nan
+    bars.close[100:107] = bars.close[120:160] = np.nan
     maker.push(bars.between(START + 3 * MINUTE, bars.end))
-    assert maker.reader.notes["halted bars"] == 7
+    assert maker.reader.notes["halted bars"] == 40
+    assert maker.reader.notes["absent bars, whose move is in the next"] == 7

@@ -87,3 +87,10 @@ def test_a_replay_raises_no_alarm_for_it_and_lists_it(flags, tmp_path):
     assert (out / "events.jsonl").read_text().count('"type":"outlier"') == 1
     assert "A0004 +" in summary
     assert "A0004 +" in (out / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("assets", "splits"), [(8, 2), (12, 2), (300, 4)])
+def test_splits_in_one_bar_are_each_replaced_and_named(assets, splits):
+    values, named = made([shocked(walk(assets, 2100), 2000, 0.25, slice(splits))])
+    assert abs(values).max() < 6
+    assert [outlier.symbol for outlier in named] == [f"A{n:04}" for n in range(splits)]

@@ -150,3 +150,42 @@ def test_a_fall_is_a_share_or_a_percentage():
     assert percentage("4%") == percentage("0.04") == 0.04
     with pytest.raises(ValueError, match="4%"):
         percentage("4")
+
+
+def sliding(hours, interval=5 * MINUTE, fall=0.88):
+    """A calm day, a steady fall over so many hours, and three calm days."""
+    bars, day = replace(walk(12, 1500), interval=interval), DAY // interval
+    progress = np.clip((np.arange(1500) - day) / (hours * HOUR / interval), 0, 1)
+    return replace(bars, close=bars.close**0.3 * fall ** progress[:, None])
+
+
+def test_a_slow_fall_is_one_slide_and_no_selloff():
+    bars = sliding(12)
+    opened, over = notices(bars, "slide")
+    assert notices(bars) == []
+    assert (opened.level, over.level) == ("warning", "over")
+    assert opened.time - START == pytest.approx(DAY + 8 * HOUR, abs=HOUR)
+    assert 8 * HOUR < opened.since - START < DAY + HOUR
+    assert (opened.fall, over.fall) == pytest.approx((0.08, 0.12), abs=0.01)
+    assert (opened.breadth, len(opened.worst)) == (1, 5)
+
+
+def test_a_fall_that_takes_days_is_no_slide_unless_asked_for():
+    assert notices(sliding(60), "slide") == []
+    assert len(notices(sliding(60), "slide", slide=0.04)) == 2
+
+
+def test_a_crash_inside_a_slide_is_told_and_does_not_escalate_it():
+    bars = shocked(sliding(12), 288 + 130, 0.85)
+    assert levels(bars) == ["critical", "over"]
+    assert [one.level for one in notices(bars, "slide")] == ["warning", "over"]
+
+
+def test_daily_bars_slide_over_five_and_are_named_by_their_date():
+    bars = replace(walk(12, 60), interval=DAY)
+    for day in range(30, 35):
+        bars = shocked(bars, day, 0.98)
+    opened, _ = notices(bars, "slide")
+    (event,) = Episodes("slide").take(opened, ["v"])
+    assert (event["type"], event["date"]) == ("slide", "2024-02-04")
+    assert event["time"] == "2024-02-05T00:00:00Z"
