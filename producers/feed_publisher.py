@@ -10,11 +10,16 @@ from collections.abc import Mapping
 from contextlib import aclosing, suppress
 
 from producers.encoder import Encoder
+from producers.live.feed import Feed
+from producers.live.lookout import Lookout
 from producers.publisher import Publisher, Publishing
-from producers.source import Feed
+from stream.broker import Outgoing
+from stream.market.bars import Bars
 from stream.runtime.errors import DataError
 from stream.runtime.service import Run, together
 from stream.runtime.times import SECOND
+from stream.signals.drawdown import Notice
+from stream.wire.codec import encode
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +38,8 @@ class FeedPublisher(Publisher):
         """Where each backfill begins, once it is in. None for a feed that ended without one."""
         self._announced: set[Encoder] = set()
         self._failed: set[Encoder] = set()
+        self._speakers: set[str] = set()
+        """The sources that have been announced, or have sent a notice."""
         self._changed = asyncio.Condition()
 
     async def _serve(self) -> None:
@@ -61,6 +68,7 @@ class FeedPublisher(Publisher):
         return [start for start in self._starts.values() if start is not None]
 
     async def _announce(self, encoders: list[Encoder], start: int) -> None:
+        self._speakers.update(encoder.name for encoder in encoders)
         await self._open(start, encoders)
         self._announced.update(encoders)
         self._changed.notify_all()
@@ -81,10 +89,23 @@ class FeedPublisher(Publisher):
         # A split source's scale lives in this process, so after a restart it warms up again.
         if encoder.progress.through and not encoder.maker:
             feed.resume(encoder.progress.through)
+        lookout = Lookout(encoder.name, self._run.model)
+        # A node judges what follows its own bars, and the encoder judges a split source.
+        fresh = not (encoder.progress.through or encoder.maker or feed.awaited)
+
+        async def preview(bars: Bars) -> None:
+            self.telemetry.beat(_BACKFILL_SECONDS)
+            self.telemetry.mark("activity", encoder.name)
+            # The aggregator holds a notice that is not of this moment until the other venues come.
+            await self._tell(lookout.preview(bars, as_of_now=len(self.encoders) > 1))
+
         try:
-            async with aclosing(feed.blocks()) as blocks:
+            async with aclosing(feed.blocks(preview if fresh else None)) as blocks:
                 async for bars in blocks:
                     if encoder not in self._announced:
+                        if fresh:
+                            late = bool(self._speakers - {encoder.name})
+                            await self._tell(lookout.hand_over(bars, late=late))
                         await self._join(encoder, bars.start)
                     if gap := encoder.gap_before(bars):
                         await self._send(encoder, gap)
@@ -102,6 +123,12 @@ class FeedPublisher(Publisher):
             async with self._changed:
                 await self._changed.wait_for(lambda: self._announced - self._failed)
         await self._end(encoder, failed=encoder in self._failed)
+
+    async def _tell(self, notices: list[Notice]) -> None:
+        if notices:
+            self._speakers.add(notices[0].venue)
+            topic = self._run.topics.bars(notices[0].venue).name
+            await self._publish([Outgoing(topic, encode(notice)) for notice in notices])
 
     def _give_up(self, encoder: Encoder, error: DataError) -> None:
         log.error("producer: giving up on %s: %s", encoder.name, error)

@@ -85,6 +85,10 @@ class RateLimiter:
                 await asyncio.sleep(opens - monotonic())
             self._spent_until = max(self._spent_until, monotonic()) + weight * self._gap
 
+    def allowance(self, seconds: float) -> float:
+        """The weight that a rested limiter admits in this long."""
+        return (seconds + self._burst) / self._gap
+
     def close(self, why: str, seconds: float | None = None) -> ThrottledError:
         """Admit nothing for a while. Returns the error for the request that was refused."""
         error = ThrottledError(self._pause if seconds is None else seconds, why)

@@ -17,6 +17,7 @@ from producers.http import ThrottledError, UnavailableError, backoff, each
 from producers.live.exchange import Exchange, Market
 from producers.live.options import FeedOptions
 from producers.live.pending import Closes
+from stream.market.bars import Bars
 
 T = TypeVar("T")
 
@@ -144,10 +145,15 @@ class Backfill:
             range(len(self._markets)), key=lambda c: (c in self._dead, c in suspects)
         )
         markets = cycle([self._markets[column] for column in likeliest])
-        last_bar = (closes.end - closes.interval, closes.end, closes.interval)
+        served = self._surely_served(closes)
+        last_bar = (served.end - served.interval, served.end, served.interval)
         await self._requests.until_answered(
             lambda: self._exchange.candles(next(markets), *last_bar)
         )
+
+    def _surely_served(self, closes: Closes) -> Closes | Bars:
+        """Bars that the exchange has if it is up at all."""
+        return closes
 
     def _give_up(self, column: int, error: UnavailableError) -> None:
         symbol = self._markets[column].symbol

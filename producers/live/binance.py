@@ -17,6 +17,9 @@ TIMEFRAMES = ("1m", "3m", "5m", "15m", "30m", "1h", "2h", "4h", "6h", "8h", "12h
 """The bar lengths that both markets and the archive have, and that lie on the UTC grid."""
 
 
+_BARS_WEIGHT = 2
+
+
 @dataclass(frozen=True, slots=True)
 class Api:
     """One of Binance's markets: where it is, and what it allows."""
@@ -67,6 +70,9 @@ class Binance:
         self.client = Client(session, limiter)
         self._weighed = options.request_gap is None
 
+    def requests_in(self, seconds: float) -> float:
+        return self.client.limiter.allowance(seconds) / (_BARS_WEIGHT if self._weighed else 1)
+
     async def markets(self) -> list[Market]:
         with readable():
             listed = (await self._get("exchangeInfo", 20))["symbols"]
@@ -87,7 +93,7 @@ class Binance:
         with readable():
             rows = await self._get(
                 "klines",
-                2,
+                _BARS_WEIGHT,
                 symbol=market.id,
                 interval=format_duration(interval),
                 startTime=start,

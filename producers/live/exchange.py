@@ -46,6 +46,9 @@ class Exchange(Protocol):
     shows_bar_under_way: bool
     """Whether it is known to serve a bar before that bar has closed."""
 
+    def requests_in(self, seconds: float) -> float:
+        """How many requests for bars its pace allows in this long."""
+
     async def markets(self) -> list[Market]: ...
 
     async def clock(self) -> int: ...

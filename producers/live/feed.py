@@ -9,29 +9,23 @@ a quiet pair's late event are all that second case. The local clock only measure
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Sequence
-from dataclasses import dataclass
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from time import monotonic
-
-import numpy as np
+from typing import Protocol, TypeAlias
 
 from producers.live.backfill import Backfill
 from producers.live.binance import Binance
 from producers.live.exchange import Exchange, Market
+from producers.live.history import History
 from producers.live.options import FeedOptions
 from producers.live.pending import Closes, SocketBuffer
+from producers.live.plan import MAX_CLOSES, Page, Plan, ceil, older_pages, oldest_bar
 from producers.live.sockets import Sockets
-from stream.arrays import Floats
+from producers.source import Source
 from stream.market.bars import Bars
 from stream.runtime.times import DAY, MINUTE, SECOND, format_duration, format_time
 
 _LONGEST_CATCH_UP = 7 * DAY
-
-_MAX_CLOSES = 10_000_000
-"""A longer backfill comes in blocks of this size: 80 MB, or 115 days of 60 pairs."""
-
-_DEPTH_MARGIN = 20
-"""Bars that may slide out of a short history while it is being fetched."""
 
 _LONGEST_LAG = 75 * SECOND
 """How long after its end a bar that REST does not serve is taken for a halt."""
@@ -43,17 +37,24 @@ _NEVER = 2**62
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
-    """What the feeds of one run share. `now` is the exchanges' time when they were opened."""
+Preview: TypeAlias = Callable[[Bars], Awaitable[None]]
 
-    now: int
-    start: int
-    start_given: bool
-    """Whether the user asked for `start`, and so should be told of bars that cannot be had."""
-    end: int | None
-    warmup: int
-    round: int
+
+class Feed(Source, Protocol):
+    """Bars as they close."""
+
+    @property
+    def awaited(self) -> bool:
+        """Whether the other venues wait for its backfill before they start."""
+
+    def blocks(self, preview: Preview | None = None) -> AsyncGenerator[Bars, None]:
+        """The backfill, then each bar once it is final, until `Selection.end` or for ever.
+
+        While older history is being fetched, the backfill's latest bars are shown to `preview`.
+        """
+
+    def resume(self, time: int) -> None:
+        """Start the backfill at `time`, up to which an earlier process has published."""
 
 
 class LiveFeed:
@@ -72,8 +73,8 @@ class LiveFeed:
         self._exchange, self._markets, self._options, self._plan = exchange, markets, options, plan
         self._backfill = Backfill(exchange, markets, options, self.notes)
         self._buffer = SocketBuffer(self.interval, len(markets))
-        self._cursor = _ceil(plan.start, self.interval)
-        self._end = _ceil(_NEVER if plan.end is None else plan.end, self.interval)
+        self._cursor = ceil(plan.start, self.interval)
+        self._end = ceil(_NEVER if plan.end is None else plan.end, self.interval)
         self._warming_up = True
         self._sweep_time = 0
         self._behind = False
@@ -82,13 +83,13 @@ class LiveFeed:
 
     def resume(self, time: int) -> None:
         """Start where an earlier producer stopped publishing. Call this before `blocks`."""
-        earliest = min(self._cursor, _ceil(self._plan.now - _LONGEST_CATCH_UP, self._plan.round))
+        earliest = min(self._cursor, ceil(self._plan.now - _LONGEST_CATCH_UP, self._plan.round))
         if time < earliest:
             self._lose(time, earliest, f"a restart goes back {format_duration(_LONGEST_CATCH_UP)}")
-        self._cursor = _ceil(max(time, earliest), self.interval)
+        self._cursor = ceil(max(time, earliest), self.interval)
         self._warming_up = False
 
-    async def blocks(self) -> AsyncGenerator[Bars, None]:
+    async def blocks(self, preview: Preview | None = None) -> AsyncGenerator[Bars, None]:
         """The backfill, then each bar once it is final."""
         if self._cursor >= self._end:
             return
@@ -101,10 +102,40 @@ class LiveFeed:
             )
             listening.append(asyncio.create_task(sockets.run()))
         try:
+            if self._warming_up and (pages := await self._older_pages()):
+                yield await self._with_history(pages, preview)
             while self._cursor < self._end:
                 yield await self._next()
         finally:
             await cancel(listening)
+
+    async def _older_pages(self) -> list[Page]:
+        now = await self._backfill.clock()
+        return older_pages(self._exchange, self._plan, self.interval, len(self.symbols), now)
+
+    async def _with_history(self, pages: list[Page], preview: Preview | None) -> Bars:
+        """The backfill. Its latest bars are fetched first, and kept up while the rest is."""
+        if self._plan.start_given and pages[-1].start - self._cursor >= pages[-1].interval:
+            self._lose(self._cursor, pages[-1].start, f"it keeps only {self._exchange.depth} bars")
+        self._cursor = pages[0].end
+        latest = [await self._next()]
+        history = History(self._exchange, self._markets, self._options, self.notes, latest[0])
+        older = asyncio.create_task(history.fetch(pages))
+        following: asyncio.Task[object] = older
+        try:
+            while True:
+                if preview and not (self.awaited or self._plan.start_given):
+                    await preview(latest[-1])
+                if self._cursor >= self._end:
+                    break
+                following = coming = asyncio.create_task(self._next())
+                await asyncio.wait([older, coming], return_when=asyncio.FIRST_COMPLETED)
+                if not coming.done():
+                    break
+                latest.append(coming.result())
+            return history.joined(await older, latest)
+        finally:
+            await cancel([older, following])
 
     async def _next(self) -> Bars:
         self._buffer.advance(self._cursor)
@@ -122,22 +153,18 @@ class LiveFeed:
         now, closed = await self._wait_for_close()
         if now < closed + _LONGEST_LAG:
             await self._wait_until_served(closed)
-        oldest = self._cursor
-        if depth := self._exchange.depth:
-            oldest = _ceil(now - (depth - _DEPTH_MARGIN) * self.interval, self.interval)
-        if oldest <= self._cursor:
+        oldest = oldest_bar(self._exchange, self.interval, now, self._cursor)
+        if oldest == self._cursor:
             return await self._sweep(self._cursor, closed)
-        if self._warming_up and (closes := await self._with_coarse_warmup(oldest, closed, now)):
-            return closes
         start = min(oldest, closed)
-        self._lose(self._cursor, start, f"it keeps only the last {depth}")
+        self._lose(self._cursor, start, f"it keeps only the last {self._exchange.depth}")
         return await self._sweep(start, closed)
 
     async def _wait_for_close(self) -> tuple[int, int]:
         """The exchange's time, and the end of the last bar that is final by then."""
         settle = self._options.settle
         due = self._cursor + self.interval
-        round_end = min(_ceil(due, self._plan.round), self._end)
+        round_end = min(ceil(due, self._plan.round), self._end)
         while True:
             now = await self._backfill.clock()
             # Estimates wait for a round's last bar, so a slow sweep must not run across its end.
@@ -147,7 +174,7 @@ class LiveFeed:
                 break
             await asyncio.sleep(min(due + settle - now, self._options.poll) / SECOND)
         await asyncio.sleep(max(0, due + settle - now) / SECOND)
-        most = self._cursor + _MAX_CLOSES // len(self.symbols) * self.interval
+        most = self._cursor + MAX_CLOSES // len(self.symbols) * self.interval
         settled = (now - settle) // self.interval * self.interval
         return now, min(max(due, settled), most, self._end)
 
@@ -193,47 +220,10 @@ class LiveFeed:
             )
         self._behind = bool(readings)
 
-    async def _with_coarse_warmup(self, oldest: int, end: int, now: int) -> Closes | None:
-        """Make up a warm-up from longer bars, of which a short history reaches further back.
-
-        Each close is held until the next, so squared returns add up to the same variance. That
-        is all that a warm-up is for, and no more than a warm-up is made this way.
-        """
-        reach = now - oldest
-        for coarse in self._exchange.intervals:
-            joint = _ceil(oldest, coarse)
-            start = _ceil(max(self._cursor, joint - self._plan.warmup), coarse)
-            repeats, rest = divmod(coarse, self.interval)
-            if not rest and now - start <= reach * repeats and start < joint < end:
-                break
-        else:
-            return None
-        if self._plan.start_given and start - self._cursor >= coarse:
-            self._lose(self._cursor, start, f"it keeps only the last {self._exchange.depth}")
-        fine = await self._sweep(joint, end)
-        outline = Closes(start, joint, coarse, len(self.symbols))
-        await self._backfill.fill(outline)
-        closes = Closes(start, end, self.interval, len(self.symbols))
-        closes.close = np.vstack([_held(outline.close, repeats), fine.close])
-        return closes
-
     def _lose(self, start: int, end: int, why: str) -> None:
         times = format_time(start), format_time(end)
         log.warning("%s: no bars from %s to %s: %s", self._exchange.name, *times, why)
         self.notes["bars too old to fetch"] += (end - start) // self.interval * len(self.symbols)
-
-
-def _held(close: Floats, repeats: int) -> Floats:
-    """Each close for `repeats` bars. Pairs step in turn, as a bar where none moves is a halt."""
-    held = np.repeat(close, repeats, axis=0)
-    for delay in range(1, repeats):
-        held[delay:, delay::repeats] = held[:-delay, delay::repeats].copy()
-        held[:delay, delay::repeats] = np.nan
-    return held
-
-
-def _ceil(time: int, step: int) -> int:
-    return -(-time // step) * step
 
 
 async def cancel(tasks: Sequence[asyncio.Task[object]]) -> None:

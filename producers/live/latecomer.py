@@ -6,8 +6,9 @@ from contextlib import aclosing
 
 from producers.live.backfill import Requests
 from producers.live.exchange import Exchange
-from producers.live.feed import LiveFeed, Plan
+from producers.live.feed import LiveFeed, Preview
 from producers.live.options import FeedOptions
+from producers.live.plan import Plan
 from producers.live.universe import find_markets
 from stream.market.bars import Bars
 from stream.runtime.errors import DataError, SettingsError
@@ -29,11 +30,11 @@ class Latecomer:
     def resume(self, time: int) -> None:
         self._resumed = time
 
-    async def blocks(self) -> AsyncGenerator[Bars, None]:
+    async def blocks(self, preview: Preview | None = None) -> AsyncGenerator[Bars, None]:
         feed = await self._join()
         if self._resumed is not None:
             feed.resume(self._resumed)
-        async with aclosing(feed.blocks()) as blocks:
+        async with aclosing(feed.blocks(preview)) as blocks:
             async for block in blocks:
                 yield block
 

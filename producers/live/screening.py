@@ -13,7 +13,8 @@ import numpy as np
 from producers.behaviour import find_redundant
 from producers.http import BlockedError, ThrottledError, UnavailableError
 from producers.live.exchange import Exchange, Market
-from producers.live.feed import Plan, cancel
+from producers.live.feed import cancel
+from producers.live.plan import Plan
 from stream.arrays import Floats
 
 _AT_ONCE = 8
@@ -42,8 +43,10 @@ async def _screen_on(
     exchange: Exchange, markets: Mapping[str, Market], count: int, plan: Plan
 ) -> dict[str, str] | None:
     """None if this venue cannot tell."""
-    # A run that starts less than a warm-up ago is judged on the latest one.
-    start = min(plan.start, plan.now - plan.warmup)
+    # A run with a start is judged on its own warm-up, as a replay is, and any other on the latest.
+    start = min(plan.now, plan.end or plan.now) - plan.warmup
+    if plan.start_given:
+        start = min(plan.start, plan.now - plan.warmup)
     fitting = (
         interval
         for interval in exchange.intervals

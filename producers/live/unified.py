@@ -22,6 +22,9 @@ _SHARE = 0.65
 _BURSTS = {"kraken": 1}
 """Requests that may be made ahead of the pace, so that Kraken lists its markets in time."""
 
+_BARS_WEIGHTS = {"bybit": 5, "coinbase": 3}
+"""What ccxt counts a request for old bars as, where that is not 1."""
+
 _SHOW_BAR_UNDER_WAY = ("okx", "bybit", "kraken", "coinbase")
 
 
@@ -57,6 +60,10 @@ class Unified:
         self._weighed = options.request_gap is None and name != "kraken"
         self._on_response = api.on_rest_response
         api.throttle, api.on_rest_response = self._admit, self._check_status
+
+    def requests_in(self, seconds: float) -> float:
+        weight = _BARS_WEIGHTS.get(self.name, 1) if self._weighed else 1
+        return self._limiter.allowance(seconds) / weight
 
     async def markets(self) -> list[Market]:
         with self._errors():

@@ -20,13 +20,14 @@ from producers.http import (
 )
 from producers.live.binance import APIS, Binance
 from producers.live.exchange import Exchange, Market
-from producers.live.feed import LiveFeed, Plan, cancel
+from producers.live.feed import Feed, LiveFeed, cancel
 from producers.live.latecomer import Latecomer
 from producers.live.options import FeedOptions
+from producers.live.plan import Plan
 from producers.live.screening import screen
 from producers.live.universe import choose_assets, find_markets
-from producers.source import Feed, Selection
-from stream.market.rows import MIN_WARMUP_BARS
+from producers.source import Selection
+from stream.market.rules import MIN_WARMUP_BARS
 from stream.runtime.errors import DataError, SettingsError
 from stream.runtime.times import DAY, SECOND, format_duration
 
@@ -56,11 +57,13 @@ async def open_feeds(
     *,
     warmup: int,
     round: int,
+    history: int = DAY,
     k: int = 1,
 ) -> AsyncIterator[dict[str, Feed]]:
     """Reach the exchanges, choose the assets, and give each venue's feed.
 
-    As long as one venue answers, a slow one joins later, and a blocked one is left out.
+    Unless `selection` has a start, the feeds go back by the warm-up and `history` more. As long
+    as one venue answers, a slow one joins later, and a blocked one is left out.
     """
     names = list(dict.fromkeys(venues))
     _check_names(names, options)
@@ -71,7 +74,8 @@ async def open_feeds(
         if not reached:
             raise _none_reached(answers)
         now = min(listing.now for listing in reached.values())
-        plan = _plan(now, selection, max(warmup, MIN_WARMUP_BARS * options.timeframe), round)
+        warmup = max(warmup, MIN_WARMUP_BARS * options.timeframe)
+        plan = _plan(now, selection, warmup, history, round)
         assets = await choose_assets(
             {name: listing.markets for name, listing in reached.items()},
             selection,
@@ -98,13 +102,11 @@ async def open_feeds(
         yield feeds
 
 
-def _plan(now: int, selection: Selection, warmup: int, round: int) -> Plan:
+def _plan(now: int, selection: Selection, warmup: int, history: int, round: int) -> Plan:
     start = selection.start
     if start is None:
         latest = now if selection.end is None else min(now, selection.end)
-        # The shift needs the most history of the signals: a day, and at least ten rounds.
-        settling = max(DAY, 10 * round) + 2 * round
-        start = (latest - settling - warmup) // round * round
+        start = (latest - history - warmup) // round * round
     return Plan(now, start, selection.start is not None, selection.end, warmup, round)
 
 

@@ -1,6 +1,7 @@
 """Run exchanges' live bars through the whole pipeline, in one process, until Ctrl-C.
 
-The warm-up is fetched first. Estimates start with the quickest venue, and the others join later.
+About eight days of history are fetched first, and sell-offs are watched for meanwhile. Estimates
+start with the quickest venue, and the others join later.
 binance and binance-usdm come over WebSocket. Any other exchange needs the `exchanges` extra.
 
 examples:
@@ -18,8 +19,8 @@ from producers.live import FeedOptions
 from producers.source import Selection
 from spikewatch.config import Config
 from spikewatch.wiring import pipeline
+from spikewatch.wiring.feeds import publish_feeds
 from spikewatch.wiring.notifying import refuse_addresses
-from spikewatch.wiring.sources import publish_feeds
 
 GROUPS = (Selection, *pipeline.GROUPS, Closing, FeedOptions)
 

@@ -24,9 +24,10 @@ from producers.live import FeedOptions, is_exchange
 from producers.publisher import Publisher, Publishing
 from producers.source import Selection
 from spikewatch.config import Config
+from spikewatch.wiring.feeds import publish_feeds
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from spikewatch.wiring.serving import serving
-from spikewatch.wiring.sources import open_files, open_synthetic, publish_feeds, venue_paths
+from spikewatch.wiring.sources import open_files, open_synthetic, venue_paths
 from stream.runtime.errors import SettingsError
 from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model

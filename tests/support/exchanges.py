@@ -22,6 +22,7 @@ BINANCE = ("binance", "binance-usdm")
 POLLED = ("okx", "bybit", "kraken", "coinbase")
 
 _QUICK = {"request_gap": 1, "settle": 20, "poll": 30}
+_COINBASE_MINUTES = {"ONE_MINUTE": 1, "FIVE_MINUTE": 5, "FIFTEEN_MINUTE": 15}
 _KRAKEN_NAMES = {"BTC": ("XXBT", "XBT"), "DOGE": ("XXDG", "XDG"), "USD": ("ZUSD", "USD")}
 
 
@@ -238,7 +239,7 @@ class Exchange(Server):
         if not path.endswith("/candles"):
             return {"data": {"rates": {}} if path == "exchange-rates" else []}
         start, end = int(query["start"]) * SECOND, int(query["end"]) * SECOND
-        step = {"ONE_MINUTE": MINUTE, "FIVE_MINUTE": 5 * MINUTE}[query["granularity"]]
+        step = _COINBASE_MINUTES[query["granularity"]] * MINUTE
         assert end - start <= 300 * step
         rows = self._rows(self._column(path.split("/")[2], "-"), start, end, step)
         candles = [

@@ -59,7 +59,7 @@ async def test_without_a_start_the_backfill_covers_warm_up_and_begins_on_a_round
 
 
 async def test_a_backfill_too_long_for_memory_comes_in_pieces(monkeypatch):
-    monkeypatch.setattr(feed_module, "_MAX_CLOSES", 200)
+    monkeypatch.setattr(feed_module, "MAX_CLOSES", 200)
     exchange = Exchange(market(), NOW)
     async with watching({"binance": exchange}) as [watcher]:
         await watcher.reaches(NOW)
