@@ -135,3 +135,4 @@ class FeedPublisher(Publisher):
         self.telemetry.remarks = [*self.telemetry.remarks, f"gave up on {encoder.name}: {error}"]
         for venue in encoder.venues:
             self.telemetry.levels.pop(("publishing", venue), None)
+            self.telemetry.serving.pop(venue, None)

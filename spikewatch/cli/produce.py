@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
-    process = Process(config[Connection], config[Watching], "producer")
+    process = Process(config[Connection], config[Watching], "producer", config.given)
     publish = _publisher(arguments.sources, config)
 
     async def work(run: Run) -> None:
