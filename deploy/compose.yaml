@@ -11,10 +11,12 @@ name: spikewatch
 x-role: &role
   build: {context: .., dockerfile: deploy/Dockerfile}
   env_file: [{path: .env, required: false}]
-  environment:
+  environment: &environment
     SPIKEWATCH_BROKER: kafka://kafka:19092
     SPIKEWATCH_METRICS: 0.0.0.0:9464
     SPIKEWATCH_LOG_FORMAT: json
+    # Only the live run pings, or a synthetic market would keep the dead man's switch alive.
+    SPIKEWATCH_PING: ""
   depends_on:
     kafka: {condition: service_healthy}
   # Prometheus finds every role, of any profile and at any scale, under this one name.
@@ -66,11 +68,16 @@ services:
     command: produce ${VENUES:-binance} --top ${TOP:-60} --run ${LIVE_RUN:-live}
   live-node:
     <<: *live
-    command: node --run ${LIVE_RUN:-live}
+    command: node --run ${LIVE_RUN:-live} ${BOOK_FOLDER:+--book /book/book.csv}
+    # A folder, because a file that is mounted alone keeps its old text when an editor replaces it.
+    volumes: &book ["${BOOK_FOLDER:-book}:/book:ro"]
     scale: ${WORKERS:-2}
   live-aggregator:
     <<: *live
     command: aggregate --run ${LIVE_RUN:-live} --out /runs/${LIVE_RUN:-live}
+    environment:
+      <<: *environment
+      SPIKEWATCH_PING: ${SPIKEWATCH_PING:-}
     volumes: [runs:/runs]
 
   replay-producer:
@@ -80,7 +87,8 @@ services:
     restart: "no"
   replay-node:
     <<: *replay
-    command: node --run ${REPLAY_RUN:-replay}
+    command: node --run ${REPLAY_RUN:-replay} ${BOOK_FOLDER:+--book /book/book.csv}
+    volumes: *book
     scale: ${WORKERS:-2}
   replay-aggregator:
     <<: *replay
@@ -188,6 +196,7 @@ services:
 volumes:
   alertmanager:
   archives:
+  book:
   grafana:
   kafka:
   prometheus:

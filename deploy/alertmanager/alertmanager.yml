@@ -10,16 +10,22 @@ route:
       group_wait: 0s
       repeat_interval: 24h
 
-# A critical sell-off is not announced as a warning as well.
 inhibit_rules:
+  # One fall makes one message: not a warning beside a critical one, nor a slide beside either.
   - source_matchers: ['alertname = "SpikewatchSelloffCritical"']
     target_matchers: ['alertname = "SpikewatchSelloff"']
     equal: [run]
-  # Nor is the silence of a dead role, or of a venue that is set aside, announced as other news.
+  - source_matchers: ['alertname = "SpikewatchSelloff"']
+    target_matchers: ['alertname = "SpikewatchMarketSlide"']
+    equal: [run]
+  # Silence is told by its cause, where that is known.
   - source_matchers: ['alertname =~ "Spikewatch(Role|Producer)Down"', 'role != "notifier"']
-    target_matchers: ['alertname =~ "Spikewatch(EstimatesStale|WaitingForVenue)"']
+    target_matchers: ['alertname =~ "Spikewatch(EstimatesStale|WaitingForVenue|VenueUnseen)"']
     equal: [run]
   - source_matchers: ['alertname = "SpikewatchVenueSetAside"']
+    target_matchers: ['alertname =~ "SpikewatchVenue(Silent|Unseen)"']
+    equal: [run, venue]
+  - source_matchers: ['alertname = "SpikewatchVenueUnseen"']
     target_matchers: ['alertname = "SpikewatchVenueSilent"']
     equal: [run, venue]
 

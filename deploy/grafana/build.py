@@ -19,7 +19,7 @@ _OVER_A_STEP = {"PEAK": "max_over_time", "LEAST": "min_over_time", "MEAN": "avg_
 _NONE = 'label_replace(vector(0), "venue", "none", "", "")'
 _STALE = (
     '(min(@staleness_seconds{role="aggregator", venue=""})'
-    " > bool 2 * max(@round_length_seconds) + 60)"
+    " > bool 2 * max(@round_length_seconds) + 60 unless on () min(@venue_closed) == 1)"
 )
 
 
@@ -103,7 +103,6 @@ def _stat(plan: Json) -> Json:
     if "bad_from" in plan:
         steps = [{"value": None, "color": "green"}, {"value": plan["bad_from"], "color": "red"}]
     defaults: Json = {
-        "noValue": plan.get("no_value", "No data"),
         "color": {"mode": "thresholds"},
         "thresholds": {"mode": "absolute", "steps": steps},
     }
@@ -169,7 +168,11 @@ def _panel(
         "targets": targets,
         "options": options,
         "fieldConfig": {
-            "defaults": {"unit": plan.get("unit", "short"), **defaults},
+            "defaults": {
+                "unit": plan.get("unit", "short"),
+                "noValue": plan.get("no_value", "No data"),
+                **defaults,
+            },
             "overrides": overrides,
         },
     }

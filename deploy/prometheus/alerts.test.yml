@@ -422,3 +422,82 @@ tests:
               runbook: docs/alerts.md#spikewatchbatchesheld
     promql_expr_test:
       - {expr: ALERTS, eval_time: 20m, exp_samples: []}
+
+  - name: a slide fires while it is open, and through a short restart
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_slide_level{run="r"}', values: 0+0x4 1+0x4 stale 1+0x4 0+0x9}
+      - {series: 'spikewatch_slide_fall{run="r"}', values: _x5 0.083+0x4 stale 0.083+0x14}
+    alert_rule_test:
+      - {alertname: SpikewatchMarketSlide, eval_time: 4m}
+      - alertname: SpikewatchMarketSlide
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: "Slide in run r: down 8.3% within a day"
+              action: Review exposure. If only some venues see it, check their prices first.
+              runbook: docs/alerts.md#spikewatchmarketslide
+      - {alertname: SpikewatchMarketSlide, eval_time: 17m}
+
+  - name: a book over its limit fires until it is well under it
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_book_over_limit{run="r"}', values: 0+0x4 1+0x9 0+0x4}
+      - {series: 'spikewatch_book_value_at_risk{run="r"}', values: 9000+0x4 13200+0x9 9000+0x4}
+    alert_rule_test:
+      - {alertname: SpikewatchBookOverLimit, eval_time: 4m}
+      - alertname: SpikewatchBookOverLimit
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: "The book of run r is over its limit: 13.2k at risk"
+              action: Look at the largest contributions, and cut or hedge them.
+              runbook: docs/alerts.md#spikewatchbookoverlimit
+      - {alertname: SpikewatchBookOverLimit, eval_time: 16m}
+
+  - name: positions without prices fire after an hour, and a bad book after two minutes
+    interval: 1m
+    input_series:
+      - {series: 'spikewatch_book_unpriced_share{run="r"}', values: 0+0x4 0.25+0x70}
+      - {series: 'spikewatch_book_file_bad{run="r",role="node"}', values: 0 1 0+0x7 1+0x9 0+0x9}
+    alert_rule_test:
+      - {alertname: SpikewatchBookUnpriced, eval_time: 60m}
+      - alertname: SpikewatchBookUnpriced
+        eval_time: 66m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: 25% of the book of run r has no prices
+              action: The book's figures leave that part out. The page names the positions.
+              runbook: docs/alerts.md#spikewatchbookunpriced
+      - {alertname: SpikewatchBookFileBad, eval_time: 1m}
+      - alertname: SpikewatchBookFileBad
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {run: r, severity: warning}
+            exp_annotations:
+              summary: Run r cannot read its book
+              action: The last good book still holds. The worker's log names the line to mend.
+              runbook: docs/alerts.md#spikewatchbookfilebad
+      - {alertname: SpikewatchBookFileBad, eval_time: 21m}
+
+  - name: a publisher that runs behind is unseen, though it is never silent
+    interval: 1m
+    input_series:
+      - *round
+      - {series: 'spikewatch_staleness_seconds{run="r",role="aggregator",venue="a"}', values: 5+0x30}
+      - {series: 'spikewatch_venue_unseen{run="r",role="aggregator",venue="a"}', values: 0+0x9 1+0x9 0+0x9}
+    alert_rule_test:
+      - {alertname: SpikewatchVenueUnseen, eval_time: 9m}
+      - {alertname: SpikewatchVenueSilent, eval_time: 12m}
+      - alertname: SpikewatchVenueUnseen
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {run: r, venue: a, severity: critical}
+            exp_annotations:
+              summary: A sell-off on a of run r would go unseen
+              action: The aggregator's page and its /latest route say why.
+              runbook: docs/alerts.md#spikewatchvenueunseen
+      - {alertname: SpikewatchVenueUnseen, eval_time: 21m}

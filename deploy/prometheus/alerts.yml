@@ -26,11 +26,24 @@ groups:
           0 * max by (run, venue) (spikewatch_publishing)
           or max by (run, venue) (last_over_time(spikewatch_publishing[1d]))
 
+      # A new live run begins with a week of history, whose events must page nobody. It has made
+      # its first estimate just now, and has yet to reach the present. Older bars are a replay's.
+      - record: run:spikewatch_in_history:bool
+        expr: |
+          min by (run) (min_over_time(spikewatch_rounds_total[30s])) == bool 0 > 0
+          and time() - max by (run) (spikewatch_round_end_timestamp_seconds)
+            > 2 * max by (run) (spikewatch_round_length_seconds) < 120 * 86400
+
+      # That history is in its counters, for the rules that compare them with 15 minutes before.
+      - record: run:spikewatch_new:bool
+        expr: min by (run) (min_over_time(spikewatch_rounds_total[16m])) == bool 0 > 0
+
       # The value is the fall. Looking back two minutes keeps the alert up through a restart.
       - alert: SpikewatchSelloff
         expr: |
           max by (run) (last_over_time(spikewatch_selloff_fall[2m]))
           and max by (run) (last_over_time(spikewatch_selloff_level[2m])) >= 1
+          unless run:spikewatch_in_history:bool
         labels: {severity: warning}
         annotations:
           summary: "Sell-off in run {{ $labels.run }}: down {{ $value | humanizePercentage }}"
@@ -49,6 +62,7 @@ groups:
         expr: |
           max by (run) (last_over_time(spikewatch_selloff_fall[2m]))
           and max by (run) (last_over_time(spikewatch_selloff_level[2m])) == 2
+          unless run:spikewatch_in_history:bool
         labels: {severity: critical}
         annotations:
           summary: "Critical sell-off in run {{ $labels.run }}: down {{ $value | humanizePercentage }}"
@@ -63,12 +77,53 @@ groups:
           and max by (run) (spikewatch_selloffs_total)
             > max by (run) (last_over_time(spikewatch_selloffs_total[7d] offset 15m))
           unless max by (run) (max_over_time(spikewatch_selloff_level[20m])) > 0
+          unless run:spikewatch_new:bool
         labels: {severity: warning}
         annotations:
           summary: "Run {{ $labels.run }} had a sell-off, now over: down {{ $value | humanizePercentage }}"
           description: *figures
           action: Read events.jsonl for what happened, and find why the run was not watching.
           runbook: docs/alerts.md#spikewatchselloffmissed
+
+      - alert: SpikewatchMarketSlide
+        expr: |
+          max by (run) (last_over_time(spikewatch_slide_fall[2m]))
+          and max by (run) (last_over_time(spikewatch_slide_level[2m])) >= 1
+          unless run:spikewatch_in_history:bool
+        labels: {severity: warning}
+        annotations:
+          summary: "Slide in run {{ $labels.run }}: down {{ $value | humanizePercentage }} within a day"
+          action: Review exposure. If only some venues see it, check their prices first.
+          runbook: docs/alerts.md#spikewatchmarketslide
+
+      - alert: SpikewatchBookOverLimit
+        expr: |
+          max by (run) (last_over_time(spikewatch_book_value_at_risk[2m]))
+          and max by (run) (last_over_time(spikewatch_book_over_limit[2m])) == 1
+          unless run:spikewatch_in_history:bool
+        labels: {severity: warning}
+        annotations:
+          summary: "The book of run {{ $labels.run }} is over its limit: {{ $value | humanize }} at risk"
+          action: Look at the largest contributions, and cut or hedge them.
+          runbook: docs/alerts.md#spikewatchbookoverlimit
+
+      - alert: SpikewatchBookUnpriced
+        expr: max by (run) (spikewatch_book_unpriced_share) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the book of run {{ $labels.run }} has no prices"
+          action: The book's figures leave that part out. The page names the positions.
+          runbook: docs/alerts.md#spikewatchbookunpriced
+
+      - alert: SpikewatchBookFileBad
+        expr: max by (run) (spikewatch_book_file_bad) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Run {{ $labels.run }} cannot read its book"
+          action: The last good book still holds. The worker's log names the line to mend.
+          runbook: docs/alerts.md#spikewatchbookfilebad
 
       - alert: SpikewatchNotificationsFailing
         expr: |
@@ -88,17 +143,31 @@ groups:
       # that with the run's earlier total, from any process, or with 0 if there was none.
       - alert: SpikewatchMarketStress
         expr: |
-          max by (run) (increase(spikewatch_alarms_total[15m])) > 0
-          or max by (run) (max_over_time(spikewatch_alarm[15m])) > 0
-          or max by (run) (spikewatch_alarms_total) > (
-            max by (run) (last_over_time(spikewatch_alarms_total[7d] offset 15m))
-            or 0 * max by (run) (spikewatch_alarms_total)
+          max by (run) (max_over_time(spikewatch_alarm[15m])) > 0
+          unless run:spikewatch_in_history:bool
+          or (
+            max by (run) (increase(spikewatch_alarms_total[15m])) > 0
+            or max by (run) (spikewatch_alarms_total) > (
+              max by (run) (last_over_time(spikewatch_alarms_total[7d] offset 15m))
+              or 0 * max by (run) (spikewatch_alarms_total)
+            )
           )
+          unless run:spikewatch_new:bool
         labels: {severity: critical}
         annotations:
           summary: "Run {{ $labels.run }} raised the stress alarm"
           action: Check that the venues agree, then review exposure to the market as a whole.
           runbook: docs/alerts.md#spikewatchmarketstress
+
+      # The aggregator's own judgement, which allows for closures and for restarts.
+      - alert: SpikewatchVenueUnseen
+        expr: max by (run, venue) (spikewatch_venue_unseen) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A sell-off on {{ $labels.venue }} of run {{ $labels.run }} would go unseen"
+          action: The aggregator's page and its /latest route say why.
+          runbook: docs/alerts.md#spikewatchvenueunseen
 
       # Either its node says nothing, or it keeps saying that it has no rows.
       - alert: SpikewatchVenueSilent

@@ -33,6 +33,25 @@ def test_the_way_to_stop_it_covers_every_profile(services):
     assert services.keys() == yaml.safe_load(recipe)["services"].keys()
 
 
+def test_only_the_live_run_pings(compose):
+    services = compose("*", SPIKEWATCH_PING="http://127.0.0.1:1/switch")
+    pinging = [
+        name for name, s in services.items() if s.get("environment", {}).get("SPIKEWATCH_PING")
+    ]
+    assert pinging == ["live-aggregator"]
+
+
+def test_a_book_reaches_the_workers_of_real_markets_only_if_it_is_given(
+    compose, services, tmp_path
+):
+    assert not any("--book" in (service["command"] or ()) for service in services.values())
+    given = compose("*", BOOK_FOLDER=str(tmp_path))
+    for name in ("live-node", "replay-node"):
+        (volume,) = given[name]["volumes"]
+        assert given[name]["command"][-2:] == ["--book", f"{volume['target']}/book.csv"]
+        assert (volume["source"], volume["read_only"]) == (str(tmp_path), True)
+
+
 def test_every_mounted_path_exists_and_is_read_only(services):
     binds = [v for s in services.values() for v in s.get("volumes", []) if v["type"] == "bind"]
     assert len(binds) == 5

@@ -83,8 +83,13 @@ class View:
             for target in panel["targets"]
         }
 
-    def blank(self):
-        return [name for name, series in self.everything().items() if not series]
+    def blank(self, book=False):
+        """The queries that have no data, less those of the book unless the run has one."""
+        spared = [] if book else self._panels
+        spared = {
+            p["title"] for p in spared if p["fieldConfig"]["defaults"]["noValue"] == "No book"
+        }
+        return [n for n, series in self.everything().items() if not (series or n[0] in spared)]
 
     def state(self, title):
         """The text that a panel of states shows."""
