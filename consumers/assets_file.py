@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from consumers.run_folder import ASSETS as ASSETS
 from stream.arrays import Floats
 from stream.risk.covariance import Covariance
 from stream.risk.table import COLUMNS, AssetTable
 from stream.runtime.errors import DataError
-
-ASSETS = "assets.csv"
 
 _NAMES = ("venue", "symbol")
 _NOT_KEPT_AS_TEXT = re.compile(r"[=+\-@'\s]|(?:0\d+|\d{12,}|\d*\.\d+|\d+E\d+|TRUE|FALSE)$", re.I)

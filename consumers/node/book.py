@@ -57,7 +57,7 @@ class BookDesk:
         books: Mapping[str, Book] | None = {}
         if source:
             venues = filter(None, map(self._run.topics.venue, await self._topic_names()))
-            books = source.books(list(venues))
+            books = source.books([v for v in venues if not self._assignments.is_retired(v)])
             self._telemetry.levels["book_file_bad", ""] = bool(source.fault)
         if books is None:
             return

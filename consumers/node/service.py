@@ -115,6 +115,10 @@ class NodeService(Consumer):
             if not self._run.stop.is_set():
                 await self._work(records)
                 self.telemetry.beat()
+        # Only a write shows that the broker is back: it may answer questions and take none.
+        if self.telemetry.outage and polled:
+            await self.assignments.checkpoint(served.values())
+            self._broker_answered()
         if self._checkpoint_due():
             await self.assignments.checkpoint(served.values())
         if self._lag_due():

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, config: Config) -> None:
-    process = Process(config[Connection], config[Watching], "node")
+    process = Process(config[Connection], config[Watching], "node", config.given)
     book = watched_book(config)
 
     async def work(run: Run) -> None:

@@ -206,7 +206,10 @@ class Pipeline:
                 for venue, notes in (item for role in roles for item in role.notes.items()):
                     if counted := +Counter(notes):
                         self._notes.setdefault(venue, Counter()).update(counted)
-                folder.describe(notes=self._notes, **self._how_files_were_read())
+                noted = nodes.assignments.assets_noted()
+                folder.describe(
+                    notes=self._notes, assets_noted=noted, **self._how_files_were_read()
+                )
 
     def _public_tables(self, nodes: NodeService) -> dict[str, AssetTable]:
         private = self._config[Privacy].covers
