@@ -85,19 +85,11 @@ def _falls(old: State) -> State:
     """The slide's window begins with the hour that the sell-off's had kept."""
     tail = old["market"]["tail"]
     levels = tail["level"]
-    bars = [bar for bar, level in enumerate(levels) if (level > levels[bar + 1 :]).all()]
-    peaks = {
-        "symbols": tail["symbols"],
-        "times": tail["times"][bars],
-        "until": np.array(bars) + 1 - len(levels),
-        "levels": levels[bars],
-        "prices": tail["prices"][bars],
-    }
-    selloff = {"level": old["level"], "fell": -old["quiet"], "deepest": old["deepest"]}
+    window = {key: tail[key] for key in ("symbols", "times", "prices")}
     return {
         "usual": old["usual"] | {"levels": levels},
-        "selloff": selloff | {"peaks": peaks},
-        "slide": {"peaks": peaks},
+        "window": window | {"levels": levels, "until": np.arange(1 - len(levels), 1)},
+        "selloff": {"level": old["level"], "fell": -old["quiet"], "deepest": old["deepest"]},
     }
 
 

@@ -48,7 +48,7 @@ class Calendar:
 
     def follow(self, times: Ints, counts: Ints, interval: int) -> Timing:
         """Take the open times of the next bars that count, and the prices in each."""
-        steps = np.diff(times, prepend=times[0] if self.last is None else self.last)
+        steps = times - np.concatenate([[times[0] if self.last is None else self.last], times[:-1]])
         lengths, n = np.maximum(steps // interval, 1), len(times)
         slots, sessions = np.full((2, n), NO_SLOT)
         spacing, off, closures = np.full(n, interval), np.zeros(n, bool), []
@@ -85,7 +85,7 @@ class Calendar:
         """Fill in the last three arrays, from each gap or midnight to the next."""
         closures, changes = self.closures, []
         new_day = times // DAY != (times - steps) // DAY
-        edges = np.flatnonzero(new_day | (steps - interval >= SHORTEST_BREAK)).tolist()
+        edges = (new_day | (steps - interval >= SHORTEST_BREAK)).nonzero()[0].tolist()
         for first, last in pairwise(sorted({0, *edges, len(times)})):
             time, gap, known = int(times[first]), int(steps[first]) - interval, closures.known
             if new_day[first]:

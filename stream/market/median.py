@@ -36,15 +36,15 @@ class MedianMarket:
         fresh = (moved & (absent == 0)).sum(axis=1)
         thin = fresh < np.maximum(trading.sum(axis=1) / 2, _LEAST_ASSETS)
 
-        levels, done = np.full(len(moves) + 1, self.level), 0
-        for bar in np.flatnonzero(thin).tolist():
-            levels[done : bar + 1] = np.append(levels[done], moves[done:bar]).cumsum()
+        levels, done = np.concatenate([[self.level], moves]), 0  # summed as far as `done`
+        for bar in thin.nonzero()[0].tolist():
+            levels[done : bar + 1] = levels[done : bar + 1].cumsum()
             assets, done = moved[bar].nonzero()[0], bar
             last_move = bar - absent[bar, assets]
-            then = np.where(last_move >= 0, levels[last_move.clip(0)], self.anchors[assets])
+            then = np.where(last_move >= 0, levels[np.maximum(last_move, 0)], self.anchors[assets])
             # Each return, less what the market has already moved in the bars that it spans.
-            moves[bar] = _median(returns[bar, assets] - (levels[bar] - then))
-        levels[done:] = np.append(levels[done], moves[done:]).cumsum()
+            moves[bar] = levels[bar + 1] = _median(returns[bar, assets] - (levels[bar] - then))
+        levels[done:] = levels[done:].cumsum()
 
         last_move = len(moved) - moved[::-1].argmax(axis=0)
         self.level = float(levels[-1])

@@ -28,7 +28,7 @@ class Prices:
 
     def carry(self, close: Floats, printed: Flags) -> tuple[Floats, Flags, Flags]:
         """Each asset's latest price at each bar, whether that moved, and whether it is new."""
-        prices = np.vstack([self.latest, np.log(close)])
+        prices = np.concatenate([self.latest[None], np.log(close)])
         if not printed.all():
             number = np.arange(1, len(prices), dtype=np.int32)[:, None]
             prices = np.take_along_axis(prices, running_max(0, printed * number), 0)
@@ -37,7 +37,7 @@ class Prices:
 
     def returns(self, prices: Floats) -> tuple[Floats, Flags]:
         """The returns between bars that count, with NaN for none, and where each asset begins."""
-        before, self.counted = np.vstack([self.counted, prices[:-1]]), prices[-1].copy()
+        before, self.counted = np.concatenate([self.counted[None], prices[:-1]]), prices[-1].copy()
         return prices - before, np.isnan(before) > np.isnan(prices)
 
     def quiet_before(self, active: Flags) -> Ints:

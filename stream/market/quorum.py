@@ -25,21 +25,16 @@ class Quorum:
 
     def met(self, times: Ints, moved: Ints, listed: Ints) -> Flags:
         """Judge bars by how many prices moved in each, and how many were an asset's first."""
-        bars = np.flatnonzero(moved + listed)
-        counts, days = moved[bars], times[bars] // DAY
-        cuts = (np.flatnonzero(np.diff(days)) + 1).tolist()
-        running = np.cumsum([np.append(0, counts), np.append(0, counts**2)], axis=1)
-        offsets = np.zeros((2, len(bars)), np.int64)
-        for first, last in pairwise([0, *cuts, len(bars)] if len(bars) else []):
-            if (day := int(days[first])) != self.day:
+        days, trading, usual = times // DAY, moved + listed, np.empty(len(times))
+        cuts = ((days[1:] != days[:-1]).nonzero()[0] + 1).tolist()
+        for first, last in pairwise([0, *cuts, len(times)]):
+            counts = moved[first:last]
+            totals, squares = counts.cumsum(), (counts * counts).cumsum()
+            if (day := int(days[first])) != self.day and trading[first:last].any():
                 self.day, self.sums = day, [*self.sums, (0, 0)][-_DAYS_KEPT:]
-            before, after = running[:, first].tolist(), running[:, last].tolist()
-            total, squares = map(sum, zip(*self.sums, strict=True))
-            offsets[:, first:last] = [[total - before[0]], [squares - before[1]]]
-            total, squares = self.sums[-1]
-            self.sums[-1] = total + after[0] - before[0], squares + after[1] - before[1]
-        totals, sums_of_squares = running[:, 1:] + offsets
-        usual = sums_of_squares / np.maximum(totals, 1)
-        met = np.zeros(len(times), bool)
-        met[bars] = counts + listed[bars] >= _FAIR_SHARE * usual
-        return met
+            total, square = map(sum, zip((0, 0), *self.sums, strict=True))
+            usual[first:last] = (square + squares) / np.maximum(total + totals, 1)
+            if totals[-1]:
+                total, square = self.sums[-1]
+                self.sums[-1] = total + int(totals[-1]), square + int(squares[-1])
+        return (trading > 0) & (trading >= _FAIR_SHARE * usual)

@@ -158,11 +158,11 @@ class MarketReader:
         listing = (moved | first) & (absent > self._rules.delisted_after(interval))
         self._note_filled(printed & ~(moved | first), absent, longest)
         # An asset begins with its first move, since the prices before may be filled backwards.
-        for asset in np.flatnonzero(np.isnan(self._median.anchors)).tolist():
-            begins = int(moved[:, asset].argmax()) if moved[:, asset].any() else len(moved)
-            if begins < len(moved) and absent[begins, asset] >= _LONGEST_REPEAT:
-                listing[begins, asset], valid[begins, asset] = True, False
-            absent[: begins + 1, asset], trading[:begins, asset] = 0, False
+        if (new := np.isnan(self._median.anchors)).any():
+            unmoved = new & (moved.cumsum(axis=0, dtype=np.int32) == moved)
+            was_filled = unmoved & moved & (absent >= _LONGEST_REPEAT)
+            listing, valid = listing | was_filled, valid & ~was_filled
+            absent, trading = absent * ~unmoved, moved | (trading & ~unmoved)
         self.notes["returns dropped after a silence"] += int(np.count_nonzero(moved & ~valid))
 
         moves = self._median.moves(returns, moved, absent, trading)

@@ -1,7 +1,6 @@
 """Watching a venue's drawdown at every bar. Sell-offs and slides differ in window and limit."""
 
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -48,8 +47,8 @@ class Notice:
 
 
 @dataclass(slots=True, eq=False)
-class Peaks:
-    """The bars of the window that stand above every later one. Only those can be its peak."""
+class Window:
+    """The market's latest bars. Of earlier batches it keeps only those that can still be a peak."""
 
     symbols: tuple[str, ...] = ()
     times: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -58,23 +57,44 @@ class Peaks:
     levels: Floats = field(default_factory=lambda: np.zeros(0))
     prices: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
-    def followed_by(self, path: MarketPath) -> "Peaks":
+    def followed_by(self, path: MarketPath) -> tuple["Window", Ints]:
+        """With the bars of `path` too, and the trading time at each of those."""
         now, level = (self.until[-1], self.levels[-1]) if len(self.times) else (0, 0.0)
-        clock, prices = now + path.elapsed.cumsum(), self.prices
+        clock, prices, levels = now + path.elapsed.cumsum(), self.prices, path.moves.copy()
+        levels[0] += level
         if path.symbols != self.symbols:
             prices = spread(prices, positions(path.symbols, self.symbols), np.nan)
         until = np.concatenate([self.until[:-1], clock - 1, clock[-1:]])
-        return Peaks(
+        joined = Window(
             path.symbols,
-            np.append(self.times, path.times),
+            np.concatenate([self.times, path.times]),
             until[0 if len(self.times) else 1 :],
-            np.append(self.levels, np.append(level, path.moves).cumsum()[1:]),
-            np.vstack([prices, path.prices]),
+            np.concatenate([self.levels, levels.cumsum()]),
+            np.concatenate([prices, path.prices]),
         )
+        return joined, clock
 
-    def __getitem__(self, bars: list[int]) -> "Peaks":
-        columns = self.times[bars], self.until[bars], self.levels[bars], self.prices[bars]
-        return Peaks(self.symbols, *columns)
+    def peaks(self, length: int) -> "Window":
+        """The bars of the last `length` of trading time that stand above every later one."""
+        kept = self.until >= self.until[-1] - length
+        kept[:-1] &= self.levels[:-1] > np.maximum.accumulate(self.levels[:0:-1])[::-1]
+        columns = self.times[kept], self.until[kept], self.levels[kept], self.prices[kept]
+        return Window(self.symbols, *columns)
+
+    def deep(self, oldest: Ints, limits: Floats) -> Iterator[tuple[int, int, float]]:
+        """Of the last bars, those whose drawdown since trading time `oldest` reaches their limit.
+
+        Gives each one's number among them, where its window begins, and the drawdown.
+        """
+        levels, earlier = self.levels, len(self.levels) - len(limits)
+        # Most bars are within their limit even of the highest level so far.
+        most = -np.expm1(levels - np.maximum.accumulate(levels))[earlier:]
+        if len(bars := (most >= limits).nonzero()[0]):
+            firsts = self.until.searchsorted(oldest[bars])
+            peaks = np.maximum.reduceat(levels, np.column_stack([firsts, earlier + bars]).ravel())
+            falls = -np.expm1(levels[earlier + bars] - peaks[::2])
+            deep = falls >= limits[bars]
+            yield from zip(*(part[deep].tolist() for part in (bars, firsts, falls)), strict=True)
 
 
 class DrawdownWatch:
@@ -82,7 +102,6 @@ class DrawdownWatch:
     when all is quiet again.
     """
 
-    _peaks: Peaks
     _level: str
     _fell: int
     """The latest bar of trading time at which the drawdown was at its limit."""
@@ -90,25 +109,21 @@ class DrawdownWatch:
 
     def __init__(self, venue: str, kind: str, book_return: BookReturn | None) -> None:
         self._venue, self._kind, self._book_return = venue, kind, book_return
-        self._peaks, self._level, self._fell, self._deepest = Peaks(), OVER, 0, None
+        self._level, self._fell, self._deepest = OVER, 0, None
 
-    def push(self, path: MarketPath, window: int, limits: Floats) -> list[Notice]:
-        """`window` is in bars of trading time, and `limits` has one for each bar."""
-        bars, earlier = self._peaks.followed_by(path), len(self._peaks.times)
-        clock = bars.until[-1] - path.elapsed.sum() + path.elapsed.cumsum()
-        peaks, kept = _running_peaks(bars, (clock - window).tolist())
-        self._peaks = bars[kept]
-        falls = -np.expm1(bars.levels[earlier:] - bars.levels[peaks])
-
-        notices = []
-        for bar in np.flatnonzero(falls >= limits).tolist():
+    def push(
+        self, path: MarketPath, window: Window, clock: Ints, length: int, limits: Floats
+    ) -> list[Notice]:
+        """Judge the bars of `path`, which end `window`, by the last `length` of trading time."""
+        notices, earlier = [], len(window.times) - len(clock)
+        for bar, first, fall in window.deep(clock - length, limits):
             notices += self._end_before(bar, path, clock)
-            self._fell, fall = int(clock[bar]), round(float(falls[bar]), 5)
-            level = CRITICAL if self._kind == SELLOFF and falls[bar] >= 2 * limits[bar] else WARNING
+            level = CRITICAL if self._kind == SELLOFF and fall >= 2 * limits[bar] else WARNING
+            self._fell, fall = int(clock[bar]), round(fall, 5)
             is_news = self._level not in (level, CRITICAL)
             is_deepest = self._deepest is None or fall > self._deepest.fall
             if is_news or is_deepest:
-                notice = self._describe(bars, peaks[bar], earlier + bar, level, fall, path.interval)
+                notice = self._describe(window, first, earlier + bar, level, fall, path.interval)
                 self._deepest = notice if is_deepest else self._deepest
                 if is_news:
                     self._level = level
@@ -125,9 +140,9 @@ class DrawdownWatch:
         return [replace(deepest, time=time, level=OVER, date=date)]
 
     def _describe(
-        self, bars: Peaks, peak: int, bar: int, level: str, fall: float, interval: int
+        self, bars: Window, first: int, bar: int, level: str, fall: float, interval: int
     ) -> Notice:
-        time = int(bars.times[bar])
+        time, peak = int(bars.times[bar]), bar - int(bars.levels[first : bar + 1][::-1].argmax())
         returns = np.expm1(np.minimum(bars.prices[bar] - bars.prices[peak], 100)).tolist()
         moved = {s: r for s, r in zip(bars.symbols, returns, strict=True) if abs(r) > 0}
         fallen = sorted((value, symbol) for symbol, value in moved.items() if value < 0)
@@ -143,17 +158,3 @@ class DrawdownWatch:
             date=date_of(time - interval, interval),
             book_return=self._book_return(time, moved) if self._book_return else None,
         )
-
-
-def _running_peaks(bars: Peaks, oldest: list[int]) -> tuple[list[int], list[int]]:
-    """For each of the last bars, the highest from its `oldest` on; and those that may yet be so."""
-    levels, until, peaks = bars.levels.tolist(), bars.until.tolist(), []
-    candidates = deque(range(earlier := len(levels) - len(oldest)))
-    for bar, start in enumerate(oldest, earlier):
-        while candidates and levels[candidates[-1]] <= levels[bar]:
-            candidates.pop()
-        candidates.append(bar)
-        while until[candidates[0]] < start:
-            candidates.popleft()
-        peaks.append(candidates[0])
-    return peaks, list(candidates)

@@ -6,10 +6,7 @@ from collections.abc import Sequence
 from stream.arrays import Floats
 from stream.market.closures import Closure
 from stream.signals.trading_time import TradingTime
-from stream.signals.volatility import LEAST_HORIZONS as LEAST_HORIZONS
-from stream.signals.volatility import TAIL as TAIL
 from stream.signals.volatility import Forecast, LossForecast, Volatility, leveraged_squares
-from stream.signals.volatility import tail as tail
 
 _LEAST_BARS = 24
 

@@ -4,23 +4,15 @@ See docs/selloffs.md.
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stream.arrays import Floats, Ints
-from stream.market.bars import Bars
-from stream.market.reader import MarketPath, MarketReader
+from stream.arrays import Floats
+from stream.market.reader import MarketPath
 from stream.runtime.times import DAY, HOUR
-from stream.signals.drawdown import CRITICAL as CRITICAL
-from stream.signals.drawdown import LEVELS as LEVELS
-from stream.signals.drawdown import OVER as OVER
-from stream.signals.drawdown import SELLOFF, SLIDE, BookReturn, DrawdownWatch
-from stream.signals.drawdown import WARNING as WARNING
-from stream.signals.drawdown import WORST as WORST
-from stream.signals.drawdown import Notice as Notice
+from stream.signals.drawdown import SELLOFF, SLIDE, BookReturn, DrawdownWatch, Notice, Window
 
 if TYPE_CHECKING:
     from stream.runtime.settings import Model
@@ -48,63 +40,64 @@ class UsualMove:
     squares: float
     weight: float
     count: int
-    recent: deque[float]
+    recent: list[float]
+    """The usual move as it stood at each bar of the last window but its first."""
     levels: Floats
     """The market at each bar of the last window."""
 
     def __init__(self) -> None:
         self.squares, self.weight, self.count = 0.0, 0.0, 0
-        self.recent, self.levels = deque(), np.zeros(0)
+        self.recent, self.levels = [], np.zeros(0)
 
     def push(self, path: MarketPath) -> Floats:
         """For each bar, the usual move as known before its window; infinite until it is known."""
         window, bars = selloff_window(path.interval), path.elapsed.cumsum() - 1
-        steps = np.zeros(bars[-1] + 1)
-        steps[bars] = path.moves
-        earlier = self.levels if len(self.levels) else np.zeros(window)
-        levels = np.append(earlier[:-1], np.append(earlier[-1], steps).cumsum())
+        levels = np.zeros(window + bars[-1] + 1)
+        levels[: len(self.levels)], levels[window + bars] = self.levels, path.moves
+        levels[window - 1 :] = levels[window - 1 :].cumsum()
         self.levels, moves = levels[-window:], abs(levels[window:] - levels[:-window]).tolist()
 
         decay = 0.5 ** (1 / max(_HALF_LIFE / path.interval, _MIN_HALF_LIFE_BARS))
-        squares, weight, recent, before = self.squares, self.weight, self.recent, []
-        for count, move in enumerate(moves, self.count):
-            known = count >= _WARMUP_WINDOWS * window and squares > 0
-            usual = math.sqrt(squares / weight) if known else math.inf
-            recent.append(usual)
-            before.append(recent.popleft() if len(recent) >= window else math.inf)
-            squares = decay * squares + min(move, _LARGEST_MOVE * usual) ** 2
+        squares, weight = self.squares, self.weight
+        known = [math.inf] * (window - 1 - len(self.recent)) + self.recent
+        for count, move in enumerate(moves, self.count - _WARMUP_WINDOWS * window):
+            usual = math.sqrt(squares / weight) if count >= 0 and squares > 0 else math.inf
+            known.append(usual)
+            most = _LARGEST_MOVE * usual
+            squares = decay * squares + (move * move if move < most else most * most)
             weight = decay * weight + 1
         self.squares, self.weight, self.count = squares, weight, self.count + len(moves)
-        return np.asarray(np.array(before)[bars])
+        self.recent = known[len(moves) :]
+        return np.asarray(np.array(known[: len(moves)])[bars])
 
 
 class FallDetector:
     """The market's path in; a notice out whenever a sell-off's or a slide's level changes."""
 
     _usual: UsualMove
+    _window: Window
     _selloff: DrawdownWatch
     _slide: DrawdownWatch
 
     def __init__(self, venue: str, model: "Model", book_return: BookReturn | None = None) -> None:
-        self._model, self._usual = model, UsualMove()
+        self._usual, self._window = UsualMove(), Window()
+        models = [*(earlier for _, earlier in model.earlier), model]
+        self._changes = np.array([until for until, _ in model.earlier], np.int64)
+        self._limits = np.array([(one.fall, one.fall_deviations, one.slide) for one in models]).T
         self._selloff = DrawdownWatch(venue, SELLOFF, book_return)
         self._slide = DrawdownWatch(venue, SLIDE, book_return)
 
     def push(self, path: MarketPath | None) -> list[Notice]:
         if path is None:
             return []
-        fall, deviations, slide = self._limits(path.times)
-        limits = np.minimum(fall, deviations * self._usual.push(path))
-        notices = self._selloff.push(path, selloff_window(path.interval), limits)
-        notices += self._slide.push(path, slide_window(path.interval), slide)
+        fall, deviations, slide = self._limits[:, self._changes.searchsorted(path.times)]
+        selloff = np.minimum(fall, deviations * self._usual.push(path))
+        window, clock = self._window.followed_by(path)
+        hour, day = selloff_window(path.interval), slide_window(path.interval)
+        self._window = window.peaks(day)
+        notices = self._selloff.push(path, window, clock, hour, selloff)
+        notices += self._slide.push(path, window, clock, day, slide)
         return sorted(notices, key=lambda notice: notice.time)
-
-    def _limits(self, times: Ints) -> Floats:
-        """`--fall`, `--fall-deviations` and `--slide`, as they held at each of these times."""
-        earlier = self._model.earlier
-        models = [*(model for _, model in earlier), self._model]
-        limits = np.array([(model.fall, model.fall_deviations, model.slide) for model in models])
-        return np.asarray(limits[np.searchsorted([until for until, _ in earlier], times)].T)
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,14 +106,3 @@ class SelloffRules:
     deviations: float = 6.0
     values: str = "prices"
     earlier: Any = ()
-
-
-class SelloffDetector:
-    def __init__(self, venue: str, rules: SelloffRules) -> None:
-        from stream.runtime.settings import Model
-
-        model = Model(fall=rules.fall, fall_deviations=rules.deviations, values=rules.values)
-        self._reader, self._falls = MarketReader(model.rules), FallDetector(venue, model)
-
-    def push(self, bars: Bars) -> list[Notice]:
-        return self._falls.push(self._reader.read(bars).path)

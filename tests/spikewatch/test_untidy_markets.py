@@ -25,7 +25,8 @@ def sessions(days, *spans):
     """Bars of 15 minutes on weekdays."""
     times = pd.date_range("2024-01-02", periods=days * 96, freq="15min")
     hours = times.hour + times.minute / 60
-    return times[(times.day_of_week < 5) & np.any([(hours >= a) & (hours < b) for a, b in spans], 0)]
+    is_open = np.any([(hours >= opens) & (hours < closes) for opens, closes in spans], axis=0)
+    return times[is_open & (times.day_of_week < 5)]
 
 
 @pytest.fixture

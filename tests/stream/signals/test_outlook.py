@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream.runtime.times import HOUR
-from stream.signals.outlook import LEAST_HORIZONS, Outlook, realised_variance, tail
+from stream.signals.outlook import Outlook, realised_variance
+from stream.signals.volatility import LEAST_HORIZONS, tail
 from stream.state import load, save
 from stream.wire.codec import pack, unpack
 

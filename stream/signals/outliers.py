@@ -1,1 +1,0 @@
-from stream.market.outliers import Outlier as Outlier
