@@ -122,9 +122,14 @@ def _load_fields(kind: type, state: State, owner: object) -> dict[str, Any]:
 
 
 def _save(value: Any, hint: Any) -> Any:
-    kind, args = get_origin(hint) or hint, get_args(hint)
+    # Most values are scalars, and an estimate waits for its checkpoint.
     if value is None:
         return None
+    if hint is float:
+        return float(value) if math.isfinite(value) else str(value)  # JSON has no infinity
+    if hint in (int, bool, str):
+        return hint(value)
+    kind, args = get_origin(hint) or hint, get_args(hint)
     if kind is Annotated:
         return form.save(value) if (form := _form(hint)) else _save(value, args[0])
     if kind in (Union, UnionType):
@@ -133,10 +138,6 @@ def _save(value: Any, hint: Any) -> Any:
             return _save(value, *options.values())
         name = next(base.__name__ for base in type(value).__mro__ if base.__name__ in options)
         return [name, _save(value, options[name])]
-    if kind is float:
-        return float(value) if math.isfinite(value) else str(value)  # JSON has no infinity
-    if kind in (int, bool, str):
-        return kind(value)
     if kind in (Any, Literal):
         return deepcopy(value)
     if isinstance(value, np.ndarray | array):
@@ -200,6 +201,7 @@ def _form(hint: Any) -> SavedAs | None:
     return next((mark for mark in _marks(hint) if isinstance(mark, SavedAs)), None)
 
 
+@cache
 def _options(union: Any) -> dict[str, Any]:
     """A union's members other than None. Of several, the name is saved beside the value."""
     members = (member for member in get_args(union) if member is not NoneType)
