@@ -56,7 +56,6 @@ async def with_heartbeat(
     work: Coroutine[Any, Any, None], run: Run, telemetry: Telemetry, publishing: Iterable[str] = ()
 ) -> None:
     """Do a role's `work`, and beat for as long as it is healthy. A producer names its venues."""
-    telemetry.levels.update((("publishing", venue), 1) for venue in publishing)
     telemetry.serving.update(dict.fromkeys(publishing))
     broker, topic = run.brokers.fusion, heartbeats_topic(run.topics)
     sent: bool | None = None

@@ -48,7 +48,6 @@ _RENAMED = {
     "duplicates": "duplicate_messages_total",
     "lag": "lag_messages",
     "latency": "latency_seconds",
-    "leading": "aggregator_leading",
     "activity": "staleness_seconds",
     "checkpoint": "checkpoint_age_seconds",
 }
@@ -71,6 +70,10 @@ def role_samples(telemetry: Telemetry) -> Iterator[Sample]:
 
     yield Sample("broker_up", role, not telemetry.outage)
     yield Sample("healthy", role, not telemetry.trouble())
+    if telemetry.leading is not None:
+        yield Sample("aggregator_leading", role, telemetry.leading)
+    if telemetry.role == "producer":
+        yield from (Sample("publishing", labels(venue), 1) for venue in list(telemetry.serving))
     for (name, venue), count in dict(telemetry.counts).items():
         about = {} if name in _OF_THE_RUN else labels(venue)
         yield Sample(_RENAMED.get(name, f"{name}_total"), about, count)

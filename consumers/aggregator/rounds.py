@@ -270,8 +270,17 @@ class Rounds:
                 yield name
             elif venue.heard > silent_since and venue.first is not None:
                 talking[name] = venue.reached
-        # A newcomer that starts far ahead of venues that are still talking must not make them late.
-        if talking:
-            front = max(talking.values()) + self._length
-            if all((self.venues[name].first or 0) > front for name in pending.estimates):
-                yield from talking
+        if talking and self._is_newcomers(pending, max(talking.values()), silent_since):
+            yield from talking
+
+    def _is_newcomers(self, pending: Round, others: int, long_ago: int) -> bool:
+        """Whether closing a round would make the `others` late, just for a venue far ahead.
+
+        If that venue is up with the clock and has waited long, it is they who are behind.
+        """
+        front, venues = others + self._length, [self.venues[name] for name in pending.estimates]
+        left_behind = self.closed is not None and front < self.closed
+        current = any(venue.reached > long_ago for venue in venues)
+        if left_behind or (current and pending.opened < long_ago):
+            return False
+        return all((venue.first or 0) > front for venue in venues)

@@ -120,7 +120,6 @@ class AggregatorService(Consumer):
                 self._judge()
                 self._broker_answered()
                 self.telemetry.leading = True
-                self.telemetry.levels["leading", ""] = 1
                 while not self._run.stop.is_set():
                     await self._step(writer, reader)
                     if until_epoch is not None and self._is_done(until_epoch):
@@ -306,8 +305,7 @@ class AggregatorService(Consumer):
 
     def _update_telemetry(self) -> None:
         telemetry, aggregator = self.telemetry, self.aggregator
-        telemetry.latest, telemetry.selloff = aggregator.latest, aggregator.events.latest
-        telemetry.events = aggregator.events.latest_by_type
+        telemetry.latest, telemetry.events = aggregator.latest, aggregator.events.latest_by_type
         for name, total in aggregator.totals.items():
             telemetry.counts[name, ""] = total
         replay = any(venue.replay for venue in aggregator.rounds.venues.values())

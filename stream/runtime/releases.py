@@ -72,6 +72,6 @@ class Releases:
         if all(self._stamps.get(role, {}).get("layout") == LAYOUT for role in ours):
             return None
         barred = [one for role in ours for one in (role, _READER.get(role)) if one in _OWN_SETTING]
-        text = f"of Spikewatch {STAMP['release']}, whose state this older release cannot read"
+        text = f"of Spikewatch {STAMP['release']}; install that again, as this release is too old"
         settings = {_OWN_SETTING[role]: text for role in barred if role}
         return {"settings": settings, "replaces": True, "roles": list(ours), **STAMP}

@@ -33,7 +33,6 @@ class Telemetry:
     notes: dict[str, Mapping[str, int]] = field(default_factory=dict)
     latest: Mapping[str, Any] | None = None
     outage: str | None = None
-    selloff: Mapping[str, Any] | None = None
     events: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The latest event of each type."""
     remarks: Sequence[str] = ()
@@ -71,10 +70,8 @@ class Telemetry:
     def stand_by(self) -> None:
         """Stop describing a run that another aggregator leads. The counts stay."""
         self.leading, self.judged, self.latest, self.events = False, None, None, {}
-        self.selloff = None
         self.levels.clear()
         self.moments.clear()
-        self.levels["leading", ""] = 0
 
     def beat(self, pause: float = 0.0) -> None:
         """Say that work was done, and that more will be after at most `pause` seconds."""

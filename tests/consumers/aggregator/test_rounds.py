@@ -75,6 +75,14 @@ def test_a_newcomer_far_ahead_does_not_make_the_others_late():
     assert report(rounds, "a", 200, now + 2 * GRACE)
 
 
+def test_a_publisher_that_stays_behind_does_not_keep_a_current_venue_waiting():
+    rounds, delays = opened(replay=False, peers=""), []
+    for now in range(50_000, 51_000, LENGTH):
+        report(rounds, "behind", now - 40_000, now), report(rounds, "current", now, now)
+        delays += [now - end for end, who in closed(rounds, now + GRACE + 1) if who == "current"]
+    assert delays == [200, 100, *[0] * 8]
+
+
 def test_a_venue_past_the_limit_is_refused():
     with pytest.raises(MessageError, match="limit of 3 venues"):
         report(opened(replay=False, peers="abc"), "d", 100, 0)

@@ -140,7 +140,7 @@ def test_release_0_2_0_is_waited_for_and_then_cannot_come_back(roles, old):
     before = contents(roles.out)
     for words in (aggregate, ("node",), ("replay", *_history(roles), "--out", roles.out)):
         done = old(*words)
-        assert (done.returncode, "of Spikewatch 0.3, whose state" in done.stderr) == (2, True)
+        assert (done.returncode, "of Spikewatch 0.3; install" in done.stderr) == (2, True)
     assert contents(roles.out) == before
 
 

@@ -83,7 +83,8 @@ def test_a_setting_given_to_the_wrong_role_is_named_and_the_one_in_force_is_show
     publish(roles, "a", walk(6, 120))
     roles.reach(1)
     aggregator.says("--fall 0.02 does nothing for the aggregator, and 0.04 is in force; .* workers")
-    assert (aggregator.output + node.output).count("is in force") == 1
+    node.says("--threshold 9 does nothing for the node workers, and 60 is in force")
+    assert (aggregator.output + node.output).count("is in force") == 2
 
     def shown(*flags):
         settings = json.loads((roles.out / "run.json").read_text())["settings"]
