@@ -14,7 +14,8 @@ import numpy as np
 
 from stream.arrays import Floats, Ints
 from stream.market.bars import Bars
-from stream.market.rows import RowMaker, RowRules
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE, parse_time
 
 CYCLE = 10 * DAY

@@ -9,5 +9,6 @@ replay reaches them; anything else may come in any order, so it is sorted throug
 from producers.files.history import FileHistory, open_history
 from producers.files.load import read_bars
 from producers.files.options import ReadOptions
+from producers.files.unpack.discovery import Frame
 
-__all__ = ["FileHistory", "ReadOptions", "open_history", "read_bars"]
+__all__ = ["FileHistory", "Frame", "ReadOptions", "open_history", "read_bars"]

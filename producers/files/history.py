@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -18,8 +18,9 @@ from producers.files.grid.merge import Grid, windows
 from producers.files.grid.selection import catalogue, spelt
 from producers.files.grid.spool import Segment
 from producers.files.options import ReadOptions, TableOptions
+from producers.files.parse.layout import BINANCE, Layout
 from producers.files.unpack.child import can_fork, in_child
-from producers.files.unpack.discovery import Entry
+from producers.files.unpack.discovery import Frame
 from producers.files.unpack.prefetch import read_ahead, workers
 from producers.source import Selection
 from producers.symbols import match
@@ -42,7 +43,7 @@ class FileHistory:
 
     def __init__(
         self,
-        paths: Sequence[Path],
+        paths: Sequence[Path | Frame],
         selection: Selection,
         options: ReadOptions,
         warmup: int,
@@ -51,7 +52,8 @@ class FileHistory:
         if not paths:
             raise SettingsError("give at least one file or folder of bars")
         self._where = spelt(paths)
-        parsing = TableOptions(**asdict(options), values=values or "prices")
+        given = {field.name: getattr(options, field.name) for field in fields(options)}
+        parsing = TableOptions(**given, values=values or "prices")
         self._reading = Reading(selection, parsing, Symbols(selection))
         self._files = catalogue(paths, self._reading)
         self.length = self._files.length.value
@@ -113,14 +115,27 @@ class FileHistory:
         return forms
 
     @property
-    def columns(self) -> Counter[str]:
-        """Which column was taken for what, and in how many files."""
-        return Counter(table.layout.taken for table in self._files.tables)
+    def understood(self) -> list[tuple[str, Layout, int]]:
+        """For each form of file: how it was read in words, its layout, and how many there are."""
+        bars = f"bars of {self.bar_length}"
+        if self._files.placement:
+            bars += f" ({self._files.placement.words})"
+        forms = {(BINANCE.columns, "UTC"): [BINANCE] * len(self._archives)}
+        for table in self._files.tables:
+            forms.setdefault((table.layout.columns, table.zone), []).append(table.layout)
+        return [
+            (f"{layouts[0].taken}; {bars}; {zone}", layouts[0], len(layouts))
+            for (_, zone), layouts in sorted(forms.items(), key=lambda form: -len(form[1]))
+            if layouts
+        ]
 
     @property
-    def text_columns(self) -> list[str]:
-        """The columns of wide tables that were passed over for holding text."""
-        return sorted({name for table in self._files.tables for name in table.layout.ignored})
+    def zeros(self) -> dict[str, int]:
+        """How many prices of 0 each symbol had, the most first."""
+        zeros: Counter[str] = Counter()
+        for table in self._files.tables:
+            zeros.update(table.zeros)
+        return dict(zeros.most_common())
 
     @property
     def left_out(self) -> dict[str, list[str]]:
@@ -129,7 +144,7 @@ class FileHistory:
         reasons = {
             "--exclude": sorted(self._reading.symbols.excluded),
             "--top": sorted(unranked - self._redundant.keys()),
-            "text": self.text_columns,
+            "text": sorted({name for t in self._files.tables for name in t.layout.text_columns}),
             **(self._coverage.left_out(self.symbols) if self._coverage else {}),
         }
         for name, why in sorted(self._redundant.items()):
@@ -140,8 +155,9 @@ class FileHistory:
         """How the files were read, for a run's description."""
         return {
             "bar_length": self.bar_length,
-            "columns": dict(self.columns.most_common()),
+            "columns": {words: count for words, _, count in self.understood},
             "left_out": self.left_out,
+            "gaps": {"prices of 0": zeros} if (zeros := self.zeros) else {},
         }
 
     def blocks(self) -> Generator[Bars, None, None]:
@@ -188,6 +204,8 @@ class FileHistory:
                         and self._may_doubt
                         and (why := doubt(bars.close, reading.options.values))
                     ):
+                        if "never lose" in why:
+                            why += ", or name the column of returns with --columns close=HEADING"
                         raise DataError(f"{self._where}: {why}")
                     empty = False
                     coverage.add(bars)
@@ -307,11 +325,8 @@ class FileHistory:
         places = {name: place for place, name in enumerate(self.symbols)}
         column = np.array([places.get(name, -1) for name in reading.symbols.names])
         entries, is_placed = self._files.listing.entries, self._files.placement is not None
-        return Grid(self.interval, self.symbols, column, entries, self._place, reading, is_placed)
-
-    def _place(self, entry: Entry, line: int) -> str:
-        unit = next((t.unit for t in self._files.tables if t.entry is entry), "line")
-        return f"{entry.file}, {unit} {line}"
+        tables = {table.entry.number: table for table in self._files.tables}
+        return Grid(self.interval, self.symbols, column, entries, tables, reading, is_placed)
 
     def _block_bars(self) -> int:
         return min(_BLOCK_BARS, max(1, _BLOCK_CELLS // len(self.symbols)))
@@ -328,7 +343,7 @@ class FileHistory:
 
 
 def open_history(
-    paths: Sequence[Path],
+    paths: Sequence[Path | Frame],
     selection: Selection = Selection(),  # noqa: B008
     options: ReadOptions = ReadOptions(),  # noqa: B008
     warmup: int = DAY,

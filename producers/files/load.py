@@ -1,16 +1,16 @@
 """All of some files' bars at once, for work in Python."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from datetime import date
+from datetime import date, tzinfo
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from producers.files.history import open_history
-from producers.files.options import ReadOptions
+from producers.files.options import ReadOptions, columns_text
 from producers.source import Selection
 from stream.market.bars import Bars
 from stream.market.values import VALUES
@@ -36,6 +36,8 @@ def read_bars(
     duplicates: str | None = None,
     max_inflation: int | None = None,
     values: str | None = None,
+    columns: str | Mapping[str, str | Sequence[str]] | None = None,
+    timezone: str | tzinfo | None = None,
 ) -> Bars:
     """Load one venue's files and folders into memory, with NaN wherever nothing traded.
 
@@ -61,6 +63,8 @@ def read_bars(
         decimal=decimal,
         duplicates=duplicates,
         max_inflation=max_inflation,
+        columns=columns_text(columns) if isinstance(columns, Mapping) else columns,
+        timezone=timezone,
     )
     if values not in (None, *VALUES):
         raise SettingsError(f"values={values!r}: expected one of {', '.join(VALUES)}")

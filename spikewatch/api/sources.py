@@ -1,20 +1,20 @@
-"""From paths and frames to each venue's files."""
+"""From paths and frames to each venue's history."""
 
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from producers.files import FileHistory
+from producers.files import Frame
 from producers.source import History
-from spikewatch.api.frames import is_frame, save_frame
+from spikewatch.api.frames import as_frame, is_frame
 from spikewatch.config import Config
 from spikewatch.wiring.notifying import refuse_addresses
 from spikewatch.wiring.sources import UNNAMED, open_files
-from stream.runtime.errors import DataError, SettingsError, SpikewatchError
+from stream.runtime.errors import DataError, SettingsError
 
 Source: TypeAlias = Any
 """A path, a frame, a list of either, or a mapping from venues' names to one of those."""
@@ -22,68 +22,54 @@ Source: TypeAlias = Any
 
 @dataclass(slots=True)
 class Sources:
-    """Each venue's paths. A frame waits as a file in `scratch`, a temporary folder."""
+    """Each venue's paths and frames. `scratch` is a temporary folder for the caller."""
 
     scratch: Path
-    paths: dict[str, list[Path]] = field(default_factory=dict)
-    frames: dict[Path, str] = field(default_factory=dict)
-    """What to call each frame's file."""
-
-    def add(self, venue: str, source: Source) -> None:
-        parts = source if isinstance(source, list | tuple) and source else [source]
-        for number, part in enumerate(parts, 1):
-            if isinstance(part, str | os.PathLike) and (text := os.fsdecode(part)):
-                refuse_addresses([text])
-                path = Path(text).expanduser()
-            elif is_frame(part):
-                path = self.scratch / str(len(self.frames)) / "frame.feather"
-                name = f"frame {number}" if len(parts) > 1 else "the frame"
-                self.frames[path] = name if venue == UNNAMED else f"{name} of {venue!r}"
-                path.parent.mkdir()
-                save_frame(part, path)
-            else:
-                raise SettingsError(
-                    f"bars cannot be read from this {type(part).__name__}; give a path, a pandas "
-                    "or Polars frame with times, or {venue: either}"
-                )
-            self.paths.setdefault(venue, []).append(path)
+    venues: dict[str, list[Path | Frame]]
 
     def histories(self, config: Config) -> dict[str, History]:
-        histories = open_files(self.paths, config)
+        histories = open_files(self.venues, config)
         for venue, history in histories.items():
-            frame = self.frames.get(self.paths[venue][0])
-            if frame and isinstance(history, FileHistory) and len(history.symbols) == 1:
+            frame = self.venues[venue][0]
+            if isinstance(frame, Frame) and len(history.labels) == 1:
                 raise DataError(
-                    f"{frame} was read as one asset ({'; '.join(history.columns)}); give a column "
-                    "for each asset, with none called close, price or value, or a column of symbols"
+                    f"{frame} was read as one asset ({', '.join(history.describe()['columns'])}); "
+                    "if each column is an asset, pass --columns 'close=*', or else name the "
+                    "symbols with --columns symbol=HEADING"
                 )
         return histories
 
     def described(self) -> dict[str, str]:
         """Where each venue's bars come from, for the report."""
         return {
-            venue: ", ".join("a frame" if p in self.frames else p.resolve().name for p in paths)
-            for venue, paths in self.paths.items()
+            venue: ", ".join("a frame" if isinstance(p, Frame) else p.resolve().name for p in parts)
+            for venue, parts in self.venues.items()
         }
 
 
 @contextmanager
 def open_sources(source: Source) -> Iterator[Sources]:
-    """An error from inside names a frame, and not the file that stood for it."""
     venues = source if isinstance(source, Mapping) else {UNNAMED: source}
     if not venues:
         raise SettingsError("give at least one venue, as {venue: a path or a frame}")
+    parts = {venue: list(_parts(venue, bars)) for venue, bars in venues.items()}
     with tempfile.TemporaryDirectory(prefix="spikewatch-") as scratch:
-        sources = Sources(Path(scratch))
-        try:
-            for venue, bars in venues.items():
-                if not isinstance(venue, str):
-                    raise SettingsError(f"a venue's name must be text, and {venue!r} is not")
-                sources.add(venue, bars)
-            yield sources
-        except SpikewatchError as error:
-            message = str(error)
-            for path, name in sources.frames.items():
-                message = message.replace(str(path), name)
-            error.args = (message,)
-            raise
+        yield Sources(Path(scratch), parts)
+
+
+def _parts(venue: object, source: Source) -> Iterator[Path | Frame]:
+    if not isinstance(venue, str):
+        raise SettingsError(f"a venue's name must be text, and {venue!r} is not")
+    parts = source if isinstance(source, list | tuple) and source else [source]
+    for number, part in enumerate(parts, 1):
+        if isinstance(part, str | os.PathLike) and (text := os.fsdecode(part)):
+            refuse_addresses([text])
+            yield Path(text).expanduser()
+        elif is_frame(part):
+            name = f"frame {number}" if len(parts) > 1 else "the frame"
+            yield as_frame(part, name if venue == UNNAMED else f"{name} of {venue!r}")
+        else:
+            raise SettingsError(
+                f"bars cannot be read from this {type(part).__name__}; give a path, a pandas "
+                "or Polars frame with times, or {venue: either}"
+            )

@@ -6,6 +6,7 @@ the paths together are one venue. Times are UTC, and are those at which bars ope
 examples:
   spikewatch inspect archives
   spikewatch inspect closes.csv --date-order dmy
+  spikewatch inspect dsf.csv --columns time=date,symbol=PERMNO,close=RET --values returns
   spikewatch inspect user_data/data/binance --bar-length 5m --top 20
 """
 
@@ -18,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from producers.files import FileHistory, ReadOptions, open_history
+from producers.files.parse.layout import BINANCE
 from producers.source import Selection
 from spikewatch.config import Config
 from stream.market.bars import Bars
@@ -26,6 +28,7 @@ from stream.runtime.options import choice, option
 from stream.runtime.times import format_time
 
 _EXAMPLES = 5
+_HEADINGS = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,13 +92,24 @@ def _overview(history: FileHistory, assets: dict[str, _Asset]) -> Iterator[str]:
     end = max(asset.last[0] for asset in assets.values()) + history.interval
     forms = (f"{form} ({count:,})" for form, count in history.forms.most_common())
     yield f"Files       {', '.join(forms)}"
-    for taken, count in history.columns.most_common():
-        yield f"Columns     {taken} ({count:,})"
+    for words, layout, count in history.understood:
+        yield f"Columns     {words} ({count:,})"
+        if layout.passed_over:
+            yield f"  not read  {_some(list(map(repr, layout.passed_over)))}"
+        if layout is not BINANCE:
+            yield f"  same as   {layout.columns.flag}"
     yield f"Bar length  {history.bar_length}"
     yield f"Span        {format_time(start)} to {format_time(end)}"
     yield f"Symbols     {len(assets):,}"
     for reason, names in history.left_out.items():
         yield f"Left out    {', '.join(names)} ({reason})"
+    if zeros := history.zeros:
+        yield f"Gaps        prices of 0: {', '.join(f'{name} {n:,}' for name, n in zeros.items())}"
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _HEADINGS
+    return ", ".join(names[:_HEADINGS]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _table(assets: dict[str, _Asset], values: str | None) -> Iterator[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from producers import synthetic
 from producers.publisher import Publisher, Publishing
@@ -13,6 +14,9 @@ from stream.runtime.errors import SettingsError
 from stream.runtime.service import Run
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR
+
+if TYPE_CHECKING:
+    from producers.files import Frame
 
 UNNAMED = "market"
 _ROUNDS = (HOUR, 2 * HOUR, 4 * HOUR, 12 * HOUR, DAY, 7 * DAY)
@@ -33,7 +37,9 @@ def venue_paths(words: Sequence[str]) -> dict[str, list[Path]]:
     return venues
 
 
-def open_files(venues: Mapping[str, Sequence[Path]], config: Config) -> dict[str, History]:
+def open_files(
+    venues: Mapping[str, Sequence["Path | Frame"]], config: Config
+) -> dict[str, History]:
     from producers.files import ReadOptions, open_history
 
     settings = config[Selection], config[ReadOptions], config[Model].warmup

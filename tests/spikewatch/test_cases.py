@@ -66,8 +66,7 @@ def test_month_ends_are_monthly_bars(replay):
     run, clean = replay("month_ends"), replay("month_ends", "clean")
     assert run.spike(0) == pytest.approx(clean.spike(0), rel=0.15)
     assert {record["venues"]["market"]["n"] for record in run.rounds[:-1]} == {1}
-    if len(run.alarms) > 1:  # in 30 years
-        pytest.xfail("the default threshold does not yet allow for rounds of one bar")
+    assert len(run.alarms) <= 1  # in 30 years
 
 
 def test_the_adjusted_close_is_taken(replay):

@@ -68,5 +68,4 @@ def test_weekly_and_monthly_closes_give_every_return_after_warm_up(every, holida
     records = replay(tmp_path / "closes.csv", tmp_path / "out")
     assert rows_used(records) >= 400 - 40
     assert np.median([record["spikes"][0] for record in records]) == pytest.approx(6, rel=0.15)
-    if sum(bool(record["alarm"]) for record in records) > 1:
-        pytest.xfail("the default threshold does not yet allow for rounds of one bar")
+    assert sum(bool(record["alarm"]) for record in records) <= 1

@@ -81,8 +81,8 @@ class Archives:
         return File(path, min(ranked, key=lambda pair: pair[0])[1])
 
     def _chunks(self, entry: Entry, start: int, reading: Reading) -> Iterator[Closes]:
-        table = Delimited(entry.file, reading.options)
-        if table.layout.names or (table.layout.symbol is not None and not entry.label.is_pair):
+        table = Delimited(entry, replace(reading.options, columns=None))
+        if table.layout.names or (table.layout.symbol and not entry.label.is_pair):
             raise DataError(
                 f"{entry.file} is named like a Binance archive of one pair, but names its own "
                 "symbols; rename it"
@@ -95,9 +95,9 @@ class Archives:
                     f"{entry.file}, line {batch.line[at]}: {format_time(int(batch.time[at]))} is "
                     "before the date in the file's name; mend that row, or rename the file"
                 )
-            return reading.rows(entry, table, batch)
+            return reading.rows(table, batch)
 
-        batches = table.batches(reading.trim(replace(table.layout, symbol=None)))
+        batches = table.batches(reading.trim(replace(table.layout, symbol=())))
         if self._stops_early and entry.file.member and reading.selection.end is not None:
             batches = _until(batches, reading.selection.end)
         return filter(len, map(checked, batches))

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from producers.files.options import TableOptions
 from producers.files.parse.layout import Layout
 from producers.files.parse.table import Batch, Table
-from producers.files.unpack.discovery import Entry
 from producers.source import Selection
 from producers.symbols import canonical, match
 from stream.arrays import Flags, Ints
@@ -35,8 +34,8 @@ CLOSE = np.dtype(
 Closes: TypeAlias = NDArray[np.void]
 
 _UNWANTED = -1
-_NO_RETURN = (-99.99, -999.0)
-"""What Kenneth French's library writes where there is none."""
+_NO_RETURN = {"percent": (-99.99, -999.0), "returns": (-99.99, -999.0, -66.0, -77.0, -88.0, -99.0)}
+"""What Kenneth French's library and CRSP write where there is none."""
 # American tapes mark preferred shares, rights and warrants with a small letter.
 _SHARE_CLASS = re.compile(r"[A-Z]{1,5}p[A-Z]|[A-Z]{2,5}[prw]")
 _COUNTING = threading.Lock()
@@ -123,6 +122,8 @@ class Reading:
     options: TableOptions
     symbols: Symbols
     notes: Counter[str] = field(default_factory=Counter)
+    zeros: Counter[str] = field(default_factory=Counter)
+    """How many prices of 0 each symbol had."""
     uncounted: frozenset[int] = frozenset()
     """The symbols for which a volume of 0 does not mean that nothing traded."""
 
@@ -133,17 +134,27 @@ class Reading:
 
     def trim(self, layout: Layout) -> Layout:
         """Leave out the columns that need not be parsed."""
-        return layout if self.selection.top else replace(layout, quote_volume=None)
+        return layout if self.selection.top else replace(layout, turnover=None)
 
-    def rows(self, entry: Entry, table: Table, batch: Batch) -> Closes:
+    def rows(self, table: Table, batch: Batch) -> Closes:
         """The batch's trades within the selection. A price that cannot be one is an error."""
-        close, time = batch.close, batch.time
-        symbol = self.numbers(entry, table, batch)
+        entry, values = table.entry, self.options.values
+        symbol = self.numbers(table, batch)
         keep = self._selected(batch, symbol)
-        if self.options.values in WHOLE:
-            none = keep & np.isin(close, _NO_RETURN)
-            self.note("returns of -99.99 or -999 taken as missing", np.count_nonzero(none))
+        if table.layout.is_signed and values == "prices":
+            self.note("negative prices taken as quotes", np.count_nonzero(keep & (batch.close < 0)))
+            batch = replace(batch, close=np.abs(batch.close))
+        close, time = batch.close, batch.time
+        if values in WHOLE:
+            none = keep & np.isin(close, _NO_RETURN[values])
+            self.note("codes such as -99.99 taken as no return", np.count_nonzero(none))
             keep = keep & ~none
+        # Binance never writes 0, so in its archives that is damage.
+        elif values == "prices" and not entry.label.period and (zero := keep & (close == 0)).any():
+            counts = np.bincount(np.broadcast_to(symbol, close.shape)[zero])
+            self.zeros.update({self.symbols.names[n]: int(counts[n]) for n in counts.nonzero()[0]})
+            self.note("prices of 0 taken as no price", counts.sum())
+            keep = keep & ~zero
         if batch.volume is not None:
             idle = keep & (batch.volume == 0)[:, None]
             if self.uncounted:
@@ -154,11 +165,8 @@ class Reading:
                 idle = idle & ~trades
             self.note("bars with no volume left out", np.count_nonzero(idle))
             keep = keep & ~idle
-        if (
-            close.size
-            and not possible(np.array([close.min(), close.max()]), self.options.values).all()
-        ):
-            keep = self._check(entry, table, batch, keep)
+        if close.size and not possible(np.array([close.min(), close.max()]), values).all():
+            keep = self._check(table, batch, keep)
 
         at, column = np.nonzero(keep) if close.shape[1] > 1 or not keep.all() else (..., 0)
         closes = close[at, column]
@@ -167,7 +175,7 @@ class Reading:
         rows["symbol"] = np.broadcast_to(symbol, close.shape)[at, column]
         rows["file"] = entry.number
         if self.selection.top and batch.volume is not None:
-            quoted = batch.quote_volume
+            quoted = batch.turnover
             with np.errstate(over="ignore"):
                 # Coin-margined futures count volume in contracts, and "quote volume" in coins.
                 if quoted is None or entry.label.market == "cm":
@@ -176,23 +184,23 @@ class Reading:
                     rows["turnover"] = quoted[at]
         return rows
 
-    def blanks(self, entry: Entry, table: Table, batch: Batch) -> Closes:
+    def blanks(self, table: Table, batch: Batch) -> Closes:
         """The empty cells within the selection, as rows whose number is 0."""
-        symbol = np.broadcast_to(self.numbers(entry, table, batch), batch.close.shape)
+        symbol = np.broadcast_to(self.numbers(table, batch), batch.close.shape)
         at, column = np.nonzero(self._selected(batch, symbol) & np.isnan(batch.close))
         rows = np.zeros(len(at), CLOSE)
         rows["time"], rows["line"] = batch.time[at], batch.line[at]
-        rows["symbol"], rows["file"] = symbol[at, column], entry.number
+        rows["symbol"], rows["file"] = symbol[at, column], table.entry.number
         return rows
 
-    def numbers(self, entry: Entry, table: Table, batch: Batch) -> Ints:
+    def numbers(self, table: Table, batch: Batch) -> Ints:
         """Each close's symbol, in a shape that broadcasts to the closes'."""
         if batch.symbols is None:
-            names = table.layout.names or (entry.label.symbol,)
-            return np.array([[self.symbols.number(name, entry.file) for name in names]])
+            names = batch.names or (table.entry.label.symbol,)
+            return np.array([[self.symbols.number(name, table.file) for name in names]])
         lines = dict(zip(reversed(batch.symbols), batch.line[::-1].tolist(), strict=True))
         numbers = {
-            name: self.symbols.number(name, f"{entry.file}, {table.unit} {line}")
+            name: self.symbols.number(name, f"{table.file}, {table.unit} {line}")
             for name, line in sorted(lines.items(), key=lambda pair: pair[1])
         }
         return np.array([numbers[name] for name in batch.symbols], np.int64)[:, None]
@@ -206,15 +214,15 @@ class Reading:
             keep = keep & (batch.time < end)[:, None]
         return keep
 
-    def _check(self, entry: Entry, table: Table, batch: Batch, keep: Flags) -> Flags:
+    def _check(self, table: Table, batch: Batch, keep: Flags) -> Flags:
         gap = np.isnan(batch.close)
         if batch.volume is not None:
-            gap &= np.isnan(batch.volume)[:, None]
+            gap &= ~(batch.volume > 0)[:, None]
         kind = self.options.values
         bad = keep & ~gap & ~possible(batch.close, kind)
         if bad.any():
             at, column = np.argwhere(bad)[0]
-            price, names = batch.close[at, column], table.layout.names
+            price, names = batch.close[at, column], batch.names
             whose = f" of {names[column].strip()}" if names else ""
             fault = "missing or not a number" if np.isnan(price) else f"{price:g}"
             advice = "mend or delete that row"
@@ -224,7 +232,7 @@ class Reading:
                 many = (batch.close[keep] < 0).sum() > max(2, keep.sum() / 20)
                 advice = NOT_PRICES if many else f"{advice}, or {NOT_PRICES}"
             raise DataError(
-                f"{entry.file}, {table.unit} {batch.line[at]}: the "
+                f"{table.file}, {table.unit} {batch.line[at]}: the "
                 f"{'close' if kind == 'prices' else 'number'}{whose} is {fault}, and "
                 f"{requirement(kind)}; {advice}"
             )

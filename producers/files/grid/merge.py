@@ -2,7 +2,7 @@
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import chain, compress, count
@@ -10,7 +10,9 @@ from itertools import chain, compress, count
 import numpy as np
 
 from producers.files.grid.closes import Closes, Reading, join
+from producers.files.grid.conflicts import advice
 from producers.files.grid.spool import Segment
+from producers.files.grid.tables import SpooledTable
 from producers.files.unpack.discovery import Entry
 from stream.arrays import Flags, Ints
 from stream.market.bars import Bars
@@ -56,7 +58,8 @@ class Grid:
     symbols: tuple[str, ...]
     column: Ints
     entries: Sequence[Entry]
-    place: Callable[[Entry, int], str]
+    tables: Mapping[int, SpooledTable]
+    """By their entries' numbers."""
     reading: Reading
     is_placed: bool
     """Whether the times were moved into their bars already."""
@@ -115,25 +118,29 @@ class Grid:
         choice = self.reading.options.duplicates
         if choice is None and contradicts.any():
             at = int(np.where(contradicts, rows["time"], np.iinfo(np.int64).max).argmin())
-            raise self._contradiction(rows[at - 1], rows[at])
+            group = np.cumsum(starts)
+            files = len(np.unique(rows["file"][group == group[at]]))
+            conflicting = len(np.unique(group[contradicts]))
+            are_many = conflicting > max(1, group[-1] / 4)
+            raise self._contradiction(rows[at - 1], rows[at], files, are_many)
         overruled = np.count_nonzero(contradicts)
         self.reading.note("contradicting rows left out", overruled)
         self.reading.note("repeated rows left out", np.count_nonzero(~starts) - overruled)
         return rows.compress(np.roll(starts, -1) if choice == "last" else starts)
 
-    def _contradiction(self, one: np.void, other: np.void) -> DataError:
-        entries = [self.entries[row["file"]] for row in (one, other)]
-        here, there = (
-            f"{float(row['close'])!r} in {self.place(entry, int(row['line']))}"
-            for row, entry in zip((one, other), entries, strict=True)
-        )
-        advice = "pass --duplicates first or --duplicates last to keep one"
-        if entries[0] is not entries[1]:
-            advice = f"if these are two venues, give each as NAME=PATH; if not, {advice}"
+    def _contradiction(self, one: np.void, other: np.void, files: int, are_many: bool) -> DataError:
+        def place(row: np.void) -> str:
+            table = self.tables.get(int(row["file"]))
+            line = f"{table.unit if table else 'line'} {row['line']}"
+            return f"{float(row['close'])!r} in {self.entries[row['file']].file}, {line}"
+
         symbol = self.reading.symbols.names[one["symbol"]]
         time = int(one["time"])
         moment = format_time(time - time % self.interval if self.is_placed else time)
-        return DataError(f"{symbol} at {moment} closes at {here} and at {there}; {advice}")
+        return DataError(
+            f"{symbol} at {moment} closes at {place(one)} and at {place(other)}; "
+            f"{advice(self.tables.get(int(one['file'])), files, are_many)}"
+        )
 
 
 def _starts(*keys: np.ndarray) -> Flags:

@@ -15,7 +15,7 @@ from producers.files.grid.spool import Segment, Spool
 from producers.files.grid.tables import SpooledTable, load
 from producers.files.options import ReadOptions
 from producers.files.parse.workbook import sheets
-from producers.files.unpack.discovery import STRAY, Entry, Listing, list_files
+from producers.files.unpack.discovery import STRAY, Entry, Frame, Listing, list_files
 from producers.files.unpack.encodings import EmptyFileError, NotBarsError
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_ASSETS
@@ -37,7 +37,7 @@ class Catalogue:
     """The rows of all the tables, at their times on the grid."""
 
 
-def catalogue(paths: Sequence[Path], reading: Reading) -> Catalogue:
+def catalogue(paths: Sequence[Path | Frame], reading: Reading) -> Catalogue:
     """Do all that names allow before any file is parsed, so that a refusal comes quickly."""
     found = list_files(paths)
     entries = _of_one_market(found, reading.options)
@@ -111,7 +111,7 @@ def _of_one_market(found: Listing, options: ReadOptions) -> list[Entry]:
 
 
 def _load(entries: list[Entry], reading: Reading, found: Listing) -> list[SpooledTable]:
-    spool, tables = Spool(), []
+    spool, tables, strays = Spool(), [], []
     waiting = entries[::-1]
     while waiting:
         entry = waiting.pop()
@@ -124,13 +124,17 @@ def _load(entries: list[Entry], reading: Reading, found: Listing) -> list[Spoole
             if entry.named and len(found.entries) == 1:
                 raise
             found.pass_over(entry.file, "empty files passed over")
-        except NotBarsError:
+        except NotBarsError as error:
             label = entry.label
             if entry.named or label.length or (label.is_pair and label.symbol in str(entry.file)):
                 raise
             found.pass_over(entry.file, STRAY)
+            strays.append(error)
         else:
             tables += [table] if table else []
+    has_archives = any(entry.label.period for entry in found.entries)
+    if strays and not (tables or has_archives or reading.symbols.unwanted):
+        raise strays[0]
     return tables
 
 
@@ -149,7 +153,7 @@ def _one_length(lengths: Sequence[tuple[Entry, Length]]) -> Length:
 
 
 def _nothing(
-    paths: Sequence[Path], reading: Reading, found: Listing, lengths: list[Length]
+    paths: Sequence[Path | Frame], reading: Reading, found: Listing, lengths: list[Length]
 ) -> DataError:
     where = spelt(paths)
     if lengths and reading.options.bar_length:
@@ -167,5 +171,5 @@ def _nothing(
     )
 
 
-def spelt(paths: Sequence[Path]) -> str:
+def spelt(paths: Sequence[Path | Frame]) -> str:
     return f"{paths[0]} with the other paths" if len(paths) > 1 else str(paths[0])

@@ -1,222 +1,213 @@
-"""Which column of a table is which, judged from its first rows."""
+"""Where things are in a table: its `Columns`, guessed or given, as column numbers."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from bisect import bisect
+from dataclasses import dataclass
 
-from producers.files.parse import headers
-from producers.files.parse.cells import MISSING, is_number, is_time
-from producers.files.parse.headers import key_of
-from producers.files.parse.time_columns import mostly_times, refuse_rounded, time_columns
-from producers.files.unpack.compression import File
+from producers.files.options import Columns
+from producers.files.parse.head import Head
+from producers.files.parse.vocabulary import field_in, field_of, key_of
 from producers.files.unpack.encodings import NotBarsError
 from producers.symbols import split_pair
 from stream.runtime.errors import DataError
 
-Cells = Sequence[str]
+_SIGNED = ("prc", "dlyprc", "mthprc")
 
-# In order of preference, as `key_of` spells them.
-_CLOSES = ("close", "closeprice", "closingprice", "closelast", "last", "price", "value")
-_RETURNS = ("return", "returns", "ret", "dlyret", "mthret", "pctchange", "changepct", "retx")
-_LEVELS = ("level", "reading", "measurement")
-SYMBOLS = ("symbol", "ticker", "pair", "instrument", "instid", "asset", "coin", "market", "name")
-_SERIES = ("permno", "sensor", "sensorid", "device", "deviceid", "series", "seriesid", "variable")
-_VOLUMES = ("volume", "vol", "basevolume", "volumefrom")
-_QUOTE_VOLUMES = ("quotevolume", "quoteassetvolume", "turnover", "volumeto")
-_UNNAMED = re.compile(r"|unnamed\d+|indexlevel\d|level\d")
-_ROW_NUMBER = re.compile(r"index|id|row(?:number|num|id)?|line|n[or]?|num|x|column1")
-_TIME_AGAIN = re.compile(r"time|date|unix|epoch|^ts$")
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Closes that share their times. Only a wide table has `names`, one for each close."""
+
+    time: tuple[int, ...]
+    closes: tuple[int, ...]
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """Where things are, as column numbers. Only a wide table has `names`, one for each close."""
+    """What the reader follows. Most tables are one block; a terminal may give each asset one."""
 
     form: str
     width: int
-    time: int
-    closes: tuple[int, ...]
-    names: tuple[str, ...] = ()
-    clock: int | None = None
-    symbol: int | None = None
+    blocks: tuple[Block, ...]
+    columns: Columns
+    taken: str
+    """Which column is taken for what, in words."""
+    symbol: tuple[int, ...] = ()
     volume: int | None = None
-    quote_volume: int | None = None
-    ignored: tuple[str, ...] = ()
-    adjusted: bool = False
-    header: tuple[str, ...] = ()
+    turnover: int | None = None
+    has_open: bool = False
+    is_adjusted: bool = False
+    is_signed: bool = False
+    """Whether a price with a minus is a quote, as CRSP marks those of days without a trade."""
+    passed_over: tuple[str, ...] = ()
+    text_columns: tuple[str, ...] = ()
+    """Those of a wide table that would be assets, if they had numbers."""
+    keys: tuple[str, ...] = ()
+    """Columns of text or whole numbers, which might tell two rows of one time apart."""
 
     @property
-    def has_open(self) -> bool:
-        return self.volume is not None or "open" in map(key_of, self.header)
-
-    @property
-    def taken(self) -> str:
-        """Which column was taken for what."""
-
-        def called(i: int) -> str:
-            name = self.header[i].strip() if i < len(self.header) else ""
-            return repr(name) if name else f"column {i + 1}"
-
-        close = called(self.closes[0])
-        if len(self.closes) > 1:
-            close += f" and {len(self.closes) - 1:,} more"
-        roles = {"time of day": self.clock, "symbol": self.symbol, "volume": self.volume}
-        rest = (f"{role}: {called(i)}" for role, i in roles.items() if i is not None)
-        return ", ".join((f"time: {called(self.time)}", f"close: {close}", *rest))
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for block in self.blocks for name in block.names)
 
 
-BINANCE = Layout("Binance", 12, 0, (4,), volume=5, quote_volume=7)
+BINANCE = Layout(
+    "Binance",
+    12,
+    (Block((0,), (4,)),),
+    Columns(time="#1", close="#5", volume="#6", turnover="#8"),
+    "time: column 1, close: column 5, symbol: the file's name, volume: column 6",
+    volume=5,
+    turnover=7,
+    has_open=True,
+)
 
 
-def by_header(file: File, header: Cells, sample: Sequence[Cells], values: str) -> Layout:
-    """The layout of a table whose columns have names."""
-    keys = [key_of(name) for name in header]
-    columns = [[row[i].strip() for row in sample if i < len(row)] for i in range(len(header))]
-    width = max(i + 1 for i, name in enumerate(header) if name.strip() or any(columns[i]) or not i)
-    keys, columns = keys[:width], columns[:width]
-    keys = headers.spell_out(keys, columns)
-    time, clock = time_columns(file, keys, columns)
-    words = [i for i, cells in enumerate(columns) if i not in (time, clock) and _is_text(cells)]
-    base = Layout("table", width, time, (), clock=clock, header=tuple(header))
-    close, adjusted = find_column(keys, _CLOSES), find_column(keys, headers.ADJUSTED)
-    if adjusted is not None and (
-        close is None or headers.is_better(columns[adjusted], columns[close])
-    ):
-        close, base = adjusted, replace(base, adjusted=True)
-    is_long = _times_repeat(columns[time]) or any(keys[i] in SYMBOLS for i in words)
-    if close is not None and not is_long and headers.is_ticker(close, header, keys, columns):
-        close = None
-    if values == "levels" and not is_long and close is not None and keys[close] != "close":
-        close = None  # a price or a value is one series among others
-    if (other := find_column(keys, _LEVELS if values == "levels" else _RETURNS)) is not None:
-        # In a wide table, RET may be one share among others, and a level one series.
-        alone = close is not None or (width <= 3 and not header[other].isupper())
-        if (close is None or values != "prices") and (is_long or (alone and values != "levels")):
-            close, base = other, replace(base, adjusted=False)
-    if close is None or close == time:
-        return _wide(file, base, header, keys, columns, words)
-    if (
-        symbol := find_column(keys, (*SYMBOLS, *_SERIES) if is_long else SYMBOLS)
-    ) is None or symbol == time:
-        if _times_repeat(columns[time]):
-            symbol = next((i for i in words if len(set(columns[i])) > 1), None)
-        else:
-            symbol = next((i for i in words if all(split_pair(c)[1] for c in columns[i])), None)
-    base = replace(base, closes=(close,), symbol=symbol)
-    if values != "prices":  # a return or a reading counts, whatever the volume
-        return replace(base, form="table" if symbol is None else "long table")
-    return _with_volumes(base, keys, columns)
+def locate(head: Head, columns: Columns) -> Layout:
+    """Find the columns that a complete description names."""
+    times = time_columns(head, columns.time or "*")
+    parts = head.find(columns.symbol) if columns.symbol else []
+    symbol = tuple(_one(head, found) for found in parts)
+    used = {*symbol, *(column for time in times for column in time)}
+    closes = _closes(head, columns.close or "*", used, [time[0] for time in times])
+    is_wide = any(closes.values())
+    if symbol and len(closes) > 1:
+        raise DataError(
+            f"{head.file}: --columns names symbols and {len(closes)} columns of closes; name one"
+        )
+    if symbol or not is_wide:
+        is_wide, closes = False, {_one(head, closes): ""}
+    volume, turnover = (
+        _one(head, head.find(name)[0]) if name and not is_wide else None
+        for name in (columns.volume, columns.turnover)
+    )
+    unused = [i for i in range(len(head.labels)) if i not in {*used, volume, turnover}]
+    rest = [i for i in unused if i not in closes and (head.labels[i] or head.filled[i])]
+    texts = [i for i in rest if head.has_text(i) and not head.is_bookkeeping(i)]
+    keys = [i for i in unused if i in texts or head.has_codes(i)]
+    close = head.labels[next(iter(closes))]
+    fields = {*head.fields, *(field_of(name, letters=not is_wide) for name in head.headings)}
+    return Layout(
+        "wide table" if is_wide else _form(head, columns, symbol, volume),
+        len(head.labels),
+        _blocks(times, closes, is_wide),
+        columns,
+        _in_words(head, times, closes, symbol, volume),
+        symbol,
+        volume,
+        turnover,
+        has_open=not is_wide and ("open" in fields or (not any(head.labels) and len(rest) > 2)),
+        is_adjusted="adjusted" in (field_of(close), field_of(field_in(close))),
+        is_signed=key_of(columns.close or "") in _SIGNED,
+        passed_over=tuple(dict.fromkeys(head.headings[i] or f"#{i + 1}" for i in rest)),
+        text_columns=tuple(head.labels[i] for i in texts if is_wide),
+        keys=tuple(head.reference(i) for i in keys[:8] if head.fields[i] in ("", "series")),
+    )
 
 
-def _wide(
-    file: File,
-    base: Layout,
-    header: Cells,
-    keys: list[str],
-    columns: list[list[str]],
-    words: list[int],
-) -> Layout:
-    """A column for each asset. COIN, ID, LOW and OPEN are tickers, so cells count as names do."""
-    others = [
+def time_columns(head: Head, name: str) -> list[tuple[int, ...]]:
+    """The columns that make up each block's times."""
+    if name == "*":
+        times = [(i,) for i in range(len(head.labels)) if head.has_dates(i)]
+        if not times:
+            raise NotBarsError(f"{head.file} has no column of times; use ISO 8601 or Unix times")
+        return [*times]
+    parts = head.find(name)
+    if len({len(found) for found in parts}) > 1:
+        return [tuple(_one(head, found) for found in parts)]
+    return list(zip(*parts, strict=True))
+
+
+def assets(head: Head, used: set[int]) -> list[int]:
+    """The columns of a wide table that may be assets. One named as a pair has to be."""
+    return [
         i
-        for i, key in enumerate(keys)
-        if i not in (base.time, base.clock) and not _is_bookkeeping(key, columns[i])
+        for i, label in enumerate(head.labels)
+        if i not in used
+        and not head.is_bookkeeping(i)
+        and (not head.has_text(i) or split_pair(label)[1])
     ]
-    named, adjusted = headers.closes_by_asset(header, columns, others)
-    named = {i: name for i, name in named.items() if key_of(name) not in ("time", "adj")}
-    if not named:
-        if len({"open", "high", "low", "volume"} & set(keys)) > (1 if len(keys) <= 8 else 3):
-            raise DataError(f"{file} has no column named close; its header is {_shown(header)}")
-        if any(keys[i] in SYMBOLS for i in words):
-            raise NotBarsError(
-                f"{file} has symbols but no column named close or price, or return; rename one"
-            )
-        named = {i: header[i] for i in others if i not in words or split_pair(header[i])[1]}
-    if not named:
-        raise NotBarsError(f"{file} has no column of prices; its header is {_shown(header)}")
-    ignored = tuple(header[i] for i in others if i in words and i not in named)
-    base = replace(base, adjusted=adjusted)
-    return replace(
-        base, form="wide table", closes=(*named,), names=(*named.values(),), ignored=ignored
+
+
+def _closes(head: Head, name: str, used: set[int], times: list[int]) -> dict[int, str]:
+    """Each column of closes, with its asset's name if the header gives one."""
+    if name == "*":
+        columns = assets(head, used)
+        # A header row that is the same for every asset is no part of their names.
+        rows = [
+            row for row in zip(*(head.levels[i] for i in columns), strict=True) if len({*row}) > 1
+        ]
+        names = (" ".join(filter(None, parts)) for parts in zip(*rows, strict=True))
+        closes = {i: next(names, head.labels[i]) for i in columns}
+        if len(times) > 1:  # an asset's name may stand over its dates
+            nameless = (i + 1 for i in times if head.labels[i + 1 : i + 2] == [""])
+            closes |= {i: head.labels[i - 1] for i in nameless if head.has_numbers(i)}
+        if not closes:
+            raise NotBarsError(f"{head.file} has no column of prices; {head.listing()}")
+        return dict(sorted(closes.items()))
+    parts, closes = head.find(name), {}
+    for found in parts:  # of two fields of an asset, the first that is named holds
+        named = set(closes.values())
+        for column, asset in found.items():
+            asset = asset or (head.labels[column] if len(parts) > 1 else "")
+            if column not in used and asset not in named:
+                closes[column] = asset
+    if not closes:
+        raise DataError(f"{head.file}: --columns gives {name!r} two roles; {head.listing()}")
+    return dict(sorted(closes.items()))
+
+
+def _one(head: Head, found: dict[int, str]) -> int:
+    first, *others = found
+    if others:
+        raise DataError(
+            f"{head.file} has {len(found)} columns headed {head.called(first)}; give each its "
+            f"asset's name, or choose one by its number in --columns, such as #{first + 1}"
+        )
+    return first
+
+
+def _blocks(
+    times: list[tuple[int, ...]], closes: dict[int, str], is_wide: bool
+) -> tuple[Block, ...]:
+    """A close has the times to its left, or to its right if the table ends with times."""
+    starts = [time[0] for time in times]
+    trailing = min(closes) < starts[0] and max(closes) < starts[-1]
+    members: dict[int, list[int]] = {}
+    for column in closes:
+        members.setdefault(max(0, bisect(starts, column) - (not trailing)), []).append(column)
+    return tuple(
+        Block(times[n], tuple(some), tuple(closes[i] for i in some if is_wide))
+        for n, some in members.items()
     )
 
 
-def _is_bookkeeping(key: str, cells: Cells) -> bool:
-    """Whether a column has row numbers, or the time once more."""
-    if _ROW_NUMBER.fullmatch(key):
-        return all(cell.isdecimal() for cell in cells) and bool(cells)
-    return bool(_UNNAMED.fullmatch(key) or (_TIME_AGAIN.search(key) and mostly_times(cells)))
+def _form(head: Head, columns: Columns, symbol: tuple[int, ...], volume: int | None) -> str:
+    keys = [key_of(label) for label in head.labels]
+    if symbol:
+        by_currency = field_of(columns.volume or "volume", letters=True) != "volume"
+        is_known = by_currency and key_of(columns.volume or "").startswith("volume")
+        return "CryptoDataDownload" if is_known else "long table"
+    if volume is not None and not any(keys):
+        return {1: "freqtrade", 2: "Kraken"}.get(len(keys) - volume, "Binance")
+    if keys[:5] == ["time", "open", "high", "low", "close"]:
+        return "TradingView"
+    if keys == ["date", "open", "high", "low", "close", "volume"]:
+        return "freqtrade"
+    return "Binance" if keys[0] == "opentime" and len(keys) == BINANCE.width else "table"
 
 
-def _with_volumes(layout: Layout, keys: list[str], columns: list[list[str]]) -> Layout:
-    volume, quote = find_column(keys, _VOLUMES), find_column(keys, _QUOTE_VOLUMES)
-    form = "long table" if layout.symbol is not None else "table"
-    if layout.symbol is not None and columns[layout.symbol]:
-        # CryptoDataDownload names each volume after its currency, and sometimes only the first.
-        coin, money = (key_of(part or "?") for part in split_pair(columns[layout.symbol][0]))
-        if (own := find_column(keys, [f"volume{coin}"])) is not None:
-            form = "CryptoDataDownload"
-            volume, quote = own, find_column(keys, [f"volume{money}", "volume"])
-    if keys[:5] == ["time", "open", "high", "low", "close"] and layout.symbol is None:
-        form = "TradingView"
-    elif keys == ["date", "open", "high", "low", "close", "volume"]:
-        form = "freqtrade"
-    elif keys[:1] == ["opentime"] and layout.width == BINANCE.width:
-        form = "Binance"
-    return replace(layout, form=form, volume=volume, quote_volume=quote)
-
-
-def by_position(file: File, sample: Sequence[Cells]) -> Layout:
-    bars = [row for row in sample if is_bar(row)]
-    time = next(i for i, cell in enumerate(bars[0]) if is_time(cell))
-    refuse_rounded(file, [row[time] for row in bars if time < len(row)])
-    width = max(i + 1 for row in bars[:5] for i, cell in enumerate(row) if cell.strip())
-    clock = time + 1 if ":" in "".join(bars[0][time + 1 : time + 2]) else None
-    at = clock or time
-    count = width - at
-    if count == 2:
-        return Layout("table", width, time, (at + 1,), clock=clock)
-    if count in (5, 6, 7, 11, 12) and _closes_lie_in_range(bars, at):
-        form = {5: "table", 6: "freqtrade", 7: "Kraken"}.get(count, "Binance")
-        volume, quote = (at + i if count > least else None for i, least in ((5, 5), (7, 7)))
-        return Layout(form, width, time, (at + 4,), clock=clock, volume=volume, quote_volume=quote)
-    raise DataError(
-        f"{file} has no header, and its columns are not time, open, high, low, close; "
-        "add a line that names them"
-    )
-
-
-def _closes_lie_in_range(bars: Sequence[Cells], time: int) -> bool:
-    """Whether high, low and close are where they should be. Some exchanges order them otherwise."""
-    fits = []
-    for row in bars:
-        try:
-            high, low, close = (float(cell.replace(",", ".")) for cell in row[time + 2 : time + 5])
-        except ValueError:
-            continue
-        # A price that is not positive is a fault to report by its line.
-        fits.append(not close > 0 or low <= close <= high)
-    return fits.count(False) <= max(1, len(fits) // 4) and (any(fits) or not fits)
-
-
-def find_column(keys: list[str], names: Sequence[str]) -> int | None:
-    return next((keys.index(name) for name in names if name in keys), None)
-
-
-def is_bar(row: Cells) -> bool:
-    time = next((i for i, cell in enumerate(row[:16]) if is_time(cell)), None)
-    if time is None and len(row) > 16 and is_time(row[-1]):
-        time = len(row) - 1
-    return time is not None and any(is_number(cell) for i, cell in enumerate(row) if i != time)
-
-
-def _is_text(cells: Cells) -> bool:
-    return not any(map(is_number, cells)) and any(cell not in MISSING for cell in cells)
-
-
-def _times_repeat(cells: Cells) -> bool:
-    return 4 * len(set(cells)) <= 3 * len(cells)
-
-
-def _shown(header: Cells) -> str:
-    return repr(", ".join(header)[:100])
+def _in_words(
+    head: Head,
+    times: list[tuple[int, ...]],
+    closes: dict[int, str],
+    symbol: tuple[int, ...],
+    volume: int | None,
+) -> str:
+    time, close = " + ".join(map(head.called, times[0])), head.called(next(iter(closes)))
+    if len(times) > 1:
+        time += f" and {len(times) - 1:,} more, each for the closes beside it"
+    if len(closes) > 1:
+        close += f" and {len(closes) - 1:,} more"
+    whose = "the headings" if any(closes.values()) else "the file's name"
+    words = f"time: {time}, close: {close}, symbol: {' + '.join(map(head.called, symbol)) or whose}"
+    return words if volume is None else f"{words}, volume: {head.called(volume)}"

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from producers.files.parse.cells import is_number, is_time
-from producers.files.parse.layout import Cells
+from producers.files.parse.head import Cells
 from stream.runtime.errors import DataError
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from producers.files.parse.table import values
+from producers.files.parse.arrow import values
 
 _COMMA, _LINE_FEED = b",\n"
 _EVERY_OTHER_BIT = b"\x55"
@@ -29,6 +29,9 @@ class PlainLines:
             or (codes[self._ends[:, -1]] != _LINE_FEED).any()
         ):
             raise ValueError("the lines are not plain")
+
+    def __len__(self) -> int:
+        return len(self._ends)
 
     def column(self, number: int, dtype: type[np.generic]) -> Any:
         """One column's numbers."""

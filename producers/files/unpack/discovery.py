@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
+from typing import Any
 
 from producers.files.unpack.compression import File, verify, zip_members
 from producers.files.unpack.filenames import Label, holds_trades, read_label, split_name
@@ -11,6 +12,18 @@ from stream.runtime.errors import DataError, SettingsError
 
 STRAY = "stray files passed over"
 _PROSE = ("readme", "license", "licence", "changelog")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Frame:
+    """An Arrow table in memory, with each column's heading at each level."""
+
+    name: str
+    table: Any
+    levels: Sequence[Sequence[str]]
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +35,7 @@ class Entry:
     label: Label
     suffix: str
     named: bool
+    frame: Frame | None = None
 
 
 @dataclass(slots=True)
@@ -35,11 +49,15 @@ class Listing:
         self.passed_over.setdefault(reason, []).append(str(file))
 
 
-def list_files(paths: Sequence[Path]) -> Listing:
+def list_files(paths: Sequence[Path | Frame]) -> Listing:
     """Walk files and folder trees. A zip counts as a folder, unless it is one of Binance's."""
     found = Listing()
     seen: set[Path] = set()
     for root in paths:
+        if isinstance(root, Frame):
+            file, label = File(Path(root.name)), Label("FRAME")
+            found.entries.append(Entry(len(found.entries), file, label, "arrow", True, root))
+            continue
         if not root.exists():
             raise SettingsError(f"there is no file or folder {root}")
         if not (root.is_dir() or root.is_file()):

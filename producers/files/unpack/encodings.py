@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 from producers.files.unpack.compression import File
@@ -17,6 +17,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
+_CODE_PAGES = (
+    *("Windows-1252", "GB18030", "CP932", "CP949", "Big5", "Windows-1251", "Windows-1250"),
+    *("Windows-1254", "Windows-1253", "Windows-1255", "Windows-1256", "CP874", "KOI8-R"),
+)
 _JSON_START = re.compile(rb"(?:\s|```\w*|//[^\n\r]*[\n\r])*+\[\s*(?=[\[\]])")
 _OTHER_TEXT = re.compile(rb'\s*(?:\{|\[\s*[{"]|<[!?]|<html|<error)', re.I)
 _JSON_BETWEEN = re.compile(rb"\]\s*,\s*\[")
@@ -52,6 +56,29 @@ def decode(lines: bytes) -> tuple[str, bool]:
     except UnicodeDecodeError:
         # Digits are the same in every legacy code page, so at worst a name is misspelt.
         return lines.decode(errors="surrogateescape").translate(_WINDOWS), True
+
+
+def find_code_page(head: bytes, is_heading: Callable[[str], bool]) -> str | None:
+    """For text that is not UTF-8: the legacy encoding in which most of its headings are known.
+
+    Files are too short in words for statistics to tell encodings apart, but 收盘 is proof.
+    """
+    lines = b"\n".join(head.split(b"\n", 20)[:20])
+    if not decode(lines)[1]:
+        return None
+
+    def known(page: str) -> int:
+        cells = map(str.strip, re.split(r'[,;|\t\n"]', lines.decode(page, "replace")))
+        # A wrong page may leave nothing of a heading but its ASCII letters.
+        words = (cell for cell in cells if "\ufffd" not in cell)
+        return sum(any(map(str.isalpha, _beyond_ascii(w))) and is_heading(w) for w in words)
+
+    best = max(_CODE_PAGES, key=known)
+    return best if known(best) else None
+
+
+def _beyond_ascii(text: str) -> str:
+    return re.sub(r"[\0-\x7f]", "", text)
 
 
 def _as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -78,7 +78,7 @@ def test_a_halt_and_a_late_listing_stay_gaps(write):
     assert_same(read_bars(write(replace(BARS, close=close))), replace(BARS, close=close))
 
 
-@pytest.mark.parametrize("price", [0.0, -1.5, np.inf])
+@pytest.mark.parametrize("price", [-1.5, np.inf])
 def test_an_impossible_price_is_named_by_file_and_line(write, price):
     close = BARS.close.copy()
     close[20, 0] = price
@@ -86,6 +86,18 @@ def test_an_impossible_price_is_named_by_file_and_line(write, price):
     with pytest.raises(DataError, match=r", (line|row) \d+: the close") as caught:
         read_bars(folder)
     assert str(caught.value).startswith(str(folder))
+
+
+def test_a_price_of_0_is_no_price_but_in_binances_archives(write):
+    close = BARS.close.copy()
+    close[20, 0] = 0
+    folder = write(replace(BARS, close=close))
+    if any(folder.rglob("*-1m-2024-*")):
+        with pytest.raises(DataError, match=r", line \d+: the close is 0"):
+            read_bars(folder)
+    else:
+        assert_same(read_bars(folder), replace(BARS, close=np.where(close > 0, close, np.nan)))
+        assert open_history([folder]).describe()["gaps"] == {"prices of 0": {BARS.symbols[0]: 1}}
 
 
 def test_stray_files_are_passed_over_and_counted(write):

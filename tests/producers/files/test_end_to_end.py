@@ -109,7 +109,9 @@ def test_inspect_shows_how_files_are_read(tmp_path, capsys):
     assert main(["inspect", str(tmp_path), "--bar-length", "1d"]) == 0
     assert capsys.readouterr().out.splitlines() == [
         "Files       wide table CSV (1)",
-        "Columns     time: 'date', close: 'ETH/USD' and 1 more (1)",
+        "Columns     time: 'date', close: 'ETH/USD' and 1 more, symbol: the headings; bars of 1d; "
+        "dates as written (1)",
+        "  same as   --columns 'time=date,close=*'",
         "Bar length  1d",
         "Span        2024-01-13T00:00:00Z to 2024-01-15T00:00:00Z",
         "Symbols     2",

@@ -175,7 +175,7 @@ def test_columns_may_come_in_any_order(tmp_path, table):
 
 @pytest.mark.parametrize("table", ["wide", "long", "candles"])
 @pytest.mark.parametrize("line", [2, 3, 30])
-@pytest.mark.parametrize("cell", ["0", "-3", "inf", "#DIV/0!", "about 42", "4 2"])
+@pytest.mark.parametrize("cell", ["-3", "inf", "#DIV/0!", "about 42", "4 2"])
 def test_a_bad_price_is_named_by_its_line(tmp_path, table, line, cell):
     name, rows, _ = TABLES[table]
     rows = [list(row) for row in rows]
@@ -197,9 +197,9 @@ def test_a_bad_time_is_named_by_its_line(tmp_path, table, line, cell):
 
 def test_lines_are_counted_with_titles_and_empty_lines(tmp_path, small_chunks):
     rows = candles()
-    rows[35][4] = 0
+    rows[35][4] = -1
     content = "Prices\n\n" + text(rows[:20]) + "\n\n" + text(rows[20:])
-    with pytest.raises(DataError, match="line 40: the close is 0"):
+    with pytest.raises(DataError, match="line 40: the close is -1"):
         read_bars(save(tmp_path / "BTCUSDT.csv", content.replace("\n", "\r\n")))
 
 

@@ -54,6 +54,7 @@ EXPORTS = {
         "{day},9,20,8,{c},100,{day} 23:59:59.999,5",
     ),
     "r": ('"","Index","AAPL.Open","AAPL.Close"', '"{d}",{day},9,{c}'),
+    "metastock": ("", "AAPL,202401{d},9,20,8,{c},100"),
     "time-and-price": ("", "{s},{c}"),
     "index-without-volume": ("date,open,high,low,close,volume", "{day},9,20,8,{c},0"),
     "wide-with-two-times": ("date,epoch,AAPL", "{day},{s},{c}"),
