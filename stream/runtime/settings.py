@@ -13,7 +13,6 @@ from stream.market.values import VALUES
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, integer, option, percentage, positive, switch
 from stream.runtime.times import DAY, HOUR, SECOND, format_duration, parse_duration
-from stream.signals.selloff import SelloffRules
 
 _RULES = RowRules()
 _SHIFT_SHORT = 6 * HOUR
@@ -118,11 +117,6 @@ class Model:
     def rules(self) -> RowRules:
         bounded = self.method == "robust"
         return RowRules(self.round, self.warmup, self.half_life, self.silence, bounded, self.values)
-
-    @property
-    def selloff_rules(self) -> SelloffRules:
-        earlier = tuple((until, model.selloff_rules) for until, model in self.earlier)
-        return SelloffRules(self.fall, self.fall_deviations, self.values, earlier)
 
     @property
     def is_market(self) -> bool:
