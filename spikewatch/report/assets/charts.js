@@ -10,9 +10,9 @@ const faded = (name, share) => {
 const iso = (time) => new Date(time * 1000).toISOString().replace("T", " ");
 const moment = (time) => iso(time).slice(0, data.dated ? 10 : data.round % MINUTE ? 19 : 16);
 
-function number(value, digits = 3) {
+function number(value, digits = 3, compactFrom = 1e6) {
   const options =
-    Math.abs(value) >= 1e6 ? { notation: "compact" }
+    Math.abs(value) >= compactFrom ? { notation: "compact", maximumSignificantDigits: digits }
     : Math.abs(value) >= 10 ** (digits - 1) ? { maximumFractionDigits: 0 }
     : { maximumSignificantDigits: digits };
   return value.toLocaleString("en", options).replace("-", "−");
@@ -145,7 +145,7 @@ class Chart {
       grid: { stroke: () => colour("line"), width: 1 },
       ticks: { show: false },
     };
-    const values = (plot, ticks) => ticks.map((tick) => number(tick, 4) + chart.unit);
+    const values = (plot, ticks) => ticks.map((tick) => number(tick, 4, 1e4) + chart.unit);
     const log = chart.log ? { splits: logTicks, filter: (plot, ticks) => ticks } : {};
     return {
       ...this.size(),
@@ -195,7 +195,7 @@ class Chart {
 
   background(plot) {
     shade(plot, data.gaps, faded("muted", 0.18), 0);
-    shade(plot, data.drawdowns.slide ?? [], faded("c3", 0.18), 2);
+    shade(plot, data.drawdowns.slide ?? [], faded("c3", 0.14), 2);
     shade(plot, data.drawdowns.selloff ?? [], faded("bad", 0.2), 2);
     if (this.chart.name === "stress") shade(plot, data.episodes, colour("c1"), 2, 5 * uPlot.pxRatio);
   }
