@@ -111,9 +111,11 @@ def _falling(now: Situation, one: Drawdown, slide: Drawdown | None = None) -> An
     reason += f"{one.spread}."
     if slide:
         reason += f" A slide of {slide.depth} is open too."
-    facts = {"Fell most": fallers(one.worst, 3)} if one.worst else {}
+    facts = {}
     if now.move_since_peak is not None:
         facts["Mean asset"] = f"{now.move_since_peak:+.1%} since the peak"
+    if one.worst:
+        facts["Fell most"] = fallers(one.worst, 3)
     if one.book_return is not None:
         facts["The book"] = f"had {book_result(one.book_return)} at that depth"
     facts |= _stress(now)
@@ -216,7 +218,9 @@ def _cost(now: Situation) -> Answer:
     tone, facts["Breaches"], record = _track_record(now.totals, "book_")
     short = f"{amount(at_risk)} in the next {period(now.horizon)}"
     if book.get("book_over_limit"):
-        return Answer(question, "bad", short, f"It has passed its limit. {reason}", facts, record)
+        over = "It has passed its limit"
+        over += ", and is not yet well under it" * (at_risk <= book["book_limit"])
+        return Answer(question, "bad", short, f"{over}. {reason}", facts, record)
     return Answer(question, "warn" if missing else tone, short, reason, facts, record)
 
 
@@ -237,7 +241,7 @@ def _track_record(totals: Mapping[str, int], prefix: str) -> tuple[Tone, str, st
         return "plain", tally, "Too few forecasts have come due to judge it."
     if binomial_cdf(breaches, forecasts, TAIL) < _BEYOND_CHANCE:
         return "plain", tally, "Fewer breaches than chance explains: it has overstated the risk."
-    return "plain", tally, "The breaches are within chance of 1%. A loss can be far larger."
+    return "plain", tally, "The breaches are within chance of 1%. A loss can be far larger than this."
 
 
 def binomial_cdf(most: int, n: int, p: float) -> float:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _ESTIMATES = {"time": "time", "stress": "float64", "alarm": "bool", "breach": "boolean"}
+_BOOK = {"book_breach": "boolean", "book_over_limit": "boolean", "book_since": "time"}
 _VENUES = {"time": "time", "venue": "str", "n": "int64"}
 _EVENTS = {
     "time": "time",
@@ -64,8 +65,7 @@ class Run:
 
         With daily or longer bars, `date` is the date of the round's last bar.
         """
-        latest, types = self._results.latest, dict(_ESTIMATES)
-        types |= {key: "boolean" for key in ("book_breach", "book_over_limit") if key in latest}
+        types = _ESTIMATES | {key: _BOOK[key] for key in _BOOK if key in self._results.latest}
         frame = data_frame(map(flat, self._estimates), types)
         # An index of the same name would make `groupby("time")` and merges ambiguous.
         return frame.set_index("time", drop=False).rename_axis(None)

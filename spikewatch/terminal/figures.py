@@ -5,10 +5,7 @@ from collections.abc import Iterator
 from consumers.wording.answers import Answer
 from consumers.wording.figures import Record, amount, number, percent, spike_name, when
 
-_ON_THE_PAGE_ONLY = (
-    *("Stress", "Sell-offs", "Slides", "Mean asset", "Most central"),
-    *("Positions", "Common factors"),
-)
+_ON_THE_PAGE_ONLY = "Stress", "Sell-offs", "Slides", "Most central", "Positions", "Common factors"
 _WIDTH = 98
 
 

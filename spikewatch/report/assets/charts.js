@@ -194,7 +194,7 @@ class Chart {
   }
 
   background(plot) {
-    shade(plot, data.gaps, faded("muted", 0.18), 0);
+    shade(plot, data.gaps, faded("muted", 0.12), 0);
     shade(plot, data.drawdowns.slide ?? [], faded("c3", 0.14), 2);
     shade(plot, data.drawdowns.selloff ?? [], faded("bad", 0.2), 2);
     if (this.chart.name === "stress") shade(plot, data.episodes, colour("c1"), 2, 5 * uPlot.pxRatio);
@@ -235,8 +235,7 @@ class Chart {
   read(index) {
     if (!this.rows.length) return;
     const last = Math.max(0, times.findLastIndex((time) => time <= view[1]));
-    const [first, after] = index == null ? [last, last + 1] : grid.edges.slice(index);
-    const end = after > first ? times[after - 1] : grid.xs[index];
+    const end = times[index == null ? last : grid.edges[index + 1] - 1];
     const thinned = index != null && step > data.round;
     this.clock.textContent = (thinned ? `${duration(step)} to ` : "") + moment(end);
     const digits = this.chart.name === "market" ? 4 : 3;

@@ -38,16 +38,18 @@ function stepFor(span, round, most) {
 }
 
 // Buckets of `step` seconds that cover a view and a little more. Bucket i has the rounds from
-// edges[i] up to edges[i + 1], and stands at their middle.
-function buckets(times, from, to, step) {
+// edges[i] up to edges[i + 1], and stands at their middle. None is empty, so a line goes on across
+// a night or a weekend.
+function buckets(times, from, to, step, round) {
   const xs = [];
-  const edges = [];
-  let index = 0;
-  for (let end = (Math.floor(from / step) - 1) * step; end < to + 2 * step; end += step) {
-    const first = index;
-    while (index < times.length && times[index] <= end) index++;
-    if (edges.length) xs.push(index > first ? (times[first] + times[index - 1]) / 2 : end);
-    edges.push(index);
+  const edges = [Math.max(0, times.findLastIndex((time) => time <= from - 2 * step))];
+  while (edges.at(-1) < times.length && !(xs.at(-1) > to)) {
+    const first = edges.at(-1);
+    const end = Math.ceil(times[first] / step) * step;
+    let after = first + 1;
+    while (step > round && after < times.length && times[after] <= end) after++;
+    xs.push((times[first] + times[after - 1]) / 2);
+    edges.push(after);
   }
   return { xs, edges };
 }

@@ -35,7 +35,7 @@ function show([from, to]) {
   view = [start, start + span];
   const widest = Math.max(200, ...charts.map((chart) => chart.size().width));
   step = stepFor(span, data.round, widest / PIXELS_A_POINT);
-  grid = buckets(times, ...view, step);
+  grid = buckets(times, ...view, step, data.round);
   charts.forEach((chart) => chart.draw());
 
   const label = document.getElementById("view");

@@ -5,15 +5,20 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from rich.console import Console
 
 import spikewatch
 from consumers.wording.answers import answers
 from spikewatch.report import write_report
 from spikewatch.results.findings import situation
 from spikewatch.results.reading import read_results
+from spikewatch.terminal.board import board
 from spikewatch.terminal.figures import headline
 from spikewatch.terminal.summary import print_summary
-from stream.runtime.times import format_time
+from stream.runtime.health import Condition, RunHealth, VenueHealth
+from stream.runtime.settings import Model
+from stream.runtime.telemetry import Telemetry
+from stream.runtime.times import format_time, now
 from tests.spikewatch.report.runs import append, booked, end, event, modern, save_run, served
 from tests.support.browser import chromium, opened, watched
 
@@ -57,6 +62,7 @@ def column(page, place=1):
     [
         ({}, "plain", "1,234 in the next hour", "1% chance"),
         (OVER_LIMIT, "bad", "1,234 in the next hour", "passed its limit"),
+        (OVER_LIMIT | {"book_limit": 1300.0}, "bad", "1,234 in the next hour", "not yet well"),
         (UNPRICED, "warn", "1,234 in the next hour", "25.0% of the book has no prices"),
         (UNPRICED | {"book_value_at_risk": None}, "unknown", "Not known yet", "has no prices"),
         ({"book_unpriced_share": 1.0, "book_value_at_risk": None}, "warn", "Not known", "symbols"),
@@ -77,6 +83,15 @@ def test_the_terminal_has_the_book(tmp_path, capsys):
         assert text in summary
     line = headline(booked(0, **OVER_LIMIT, **UNPRICED))
     assert line.endswith("value at risk 1,234 (OVER THE LIMIT), with 25.0% unpriced")
+
+
+def test_the_board_has_the_book_and_each_venue_s_condition(capsys):
+    venues = {"a": VenueHealth(Condition.TRADING, now()), "b": VenueHealth(Condition.SILENT, 0)}
+    telemetry = Telemetry("aggregator", latest=booked(0), judged=RunHealth(0, 0, venues))
+    Console(width=200, force_terminal=False).print(board(telemetry, Model(), 0.0))
+    shown = " ".join(capsys.readouterr().out.split())
+    for text in ("cost me? 1,234 in the next hour", "a trading 15", "b silent", "blind to 1 of 2"):
+        assert text in shown
 
 
 @pytest.mark.parametrize("width", [1280, 360])

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from consumers.wording.figures import moment
 from spikewatch.report import write_report
 from stream.runtime.times import format_time, parse_time
-from tests.spikewatch.report.runs import alarm, end, event, modern, record, save_run, venue
+from tests.spikewatch.report.runs import alarm, end, event, modern, on, record, save_run, venue
 from tests.support.browser import chromium, opened
 from tests.support.cli import estimates, spikewatch
 
@@ -191,6 +191,17 @@ def test_a_selloff_leads_the_page_and_zooms_the_charts(browser, tmp_path):
             expect(page.locator("#selloffs")).to_contain_text(text)
         page.locator("#selloffs button").click()
         assert view(page) == [end(99 - 32) / 1000, end(110 + 32) / 1000]
+
+
+def test_the_cursor_names_a_daily_bar_by_its_date_and_finds_no_weekend(browser, tmp_path):
+    days = ["2008-09-10", "2008-09-11", "2008-09-12", "2008-09-15", "2008-09-16"]
+    records = [modern(0, **on(day), stress=float(day[-2:])) for day in days]
+    folder = save_run(tmp_path, records, events=[], settings={"round": "1d"})
+    with opened(browser, write_report(folder)) as page:
+        assert view(page)[1] == parse_time("2008-09-16") / 1000
+        for share, day in ((2 / 7, 11), (4 / 7, 12), (5 / 7, 15)):
+            page.mouse.move(*point(page, "stress", share))
+            expect(page.locator("#stress .legend")).to_have_text(f"2008-09-{day}stress {day}×")
 
 
 def test_a_year_is_small_and_keeps_a_peak_of_one_round(browser, tmp_path):
