@@ -7,7 +7,8 @@ import pytest
 from rich.console import Console
 from scipy.special import bdtr
 
-from consumers.wording.answers import answers, binomial_cdf
+from consumers.wording.answers import answers
+from consumers.wording.losses import binomial_cdf
 from spikewatch.report import write_report
 from spikewatch.results.findings import situation
 from spikewatch.results.reading import read_results
