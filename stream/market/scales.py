@@ -41,8 +41,9 @@ class Scales:
         The returns are of whole rounds, which begin at the bars numbered in `firsts`.
         """
         # A night's move has a scale of its own, and a long halt may be a night not yet known.
-        apart = (returns.slots >= OPENING) & (interval <= HOUR)
-        apart |= (returns.lengths - 1) * interval >= SHORTEST_NIGHT
+        halted = (returns.lengths - 1) * interval >= SHORTEST_NIGHT
+        apart = halted | ((returns.slots >= OPENING) & (interval <= HOUR))
+        busy = np.logical_or.reduceat(~halted, firsts).tolist()
         counted = returns.valid & ~apart[:, None]
         squares = np.square(returns.values) * (~apart / returns.lengths)[:, None]
         counts = np.add.reduceat(counted, firsts, dtype=np.int64)
@@ -56,7 +57,7 @@ class Scales:
         listed[:] = self.listed
         for i, (start, bar) in enumerate(zip(starts.tolist(), spacing.tolist(), strict=True)):
             decay = rules.decay_for(bar)
-            if empty := self._empty_rounds(start, rules.round, bar):
+            if busy[i] and (empty := self._empty_rounds(start, rules.round, bar)):
                 sums = sums * decay**empty
             if listings[i]:
                 part = returns[firsts[i] : ends[i]]
@@ -69,7 +70,7 @@ class Scales:
                 added[i, 0] = np.minimum(added[i, 0], _most_squares(sums, counts[i]))
                 if rules.bounded:
                     added[i, 0] = np.minimum(added[i, 0], outliers.most_squares(added[i, 0]))
-            sums = sums * decay + added[i]
+            sums = sums * decay + added[i] if busy[i] else sums
         self.squares, self.weight = sums
 
         squares, weight = before[:, 0], before[:, 1]

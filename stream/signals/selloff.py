@@ -4,18 +4,14 @@ See docs/selloffs.md.
 """
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stream.arrays import Floats
 from stream.market.reader import MarketPath
+from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR
 from stream.signals.drawdown import SELLOFF, SLIDE, BookReturn, DrawdownWatch, Notice, Window
-
-if TYPE_CHECKING:
-    from stream.runtime.settings import Model
 
 _LEAST_SLIDE_BARS = 5
 _HALF_LIFE, _MIN_HALF_LIFE_BARS = 30 * DAY, 168
@@ -79,7 +75,7 @@ class FallDetector:
     _selloff: DrawdownWatch
     _slide: DrawdownWatch
 
-    def __init__(self, venue: str, model: "Model", book_return: BookReturn | None = None) -> None:
+    def __init__(self, venue: str, model: Model, book_return: BookReturn | None = None) -> None:
         self._usual, self._window = UsualMove(), Window()
         models = [*(earlier for _, earlier in model.earlier), model]
         self._changes = np.array([until for until, _ in model.earlier], np.int64)
@@ -98,11 +94,3 @@ class FallDetector:
         notices = self._selloff.push(path, window, clock, hour, selloff)
         notices += self._slide.push(path, window, clock, day, slide)
         return sorted(notices, key=lambda notice: notice.time)
-
-
-@dataclass(frozen=True, slots=True)
-class SelloffRules:
-    fall: float = 0.04
-    deviations: float = 6.0
-    values: str = "prices"
-    earlier: Any = ()
