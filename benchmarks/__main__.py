@@ -14,7 +14,7 @@ from benchmarks.bench import Bench
 from deploy.kafka.local import KafkaError
 
 USUAL = (
-    *("replay", "node", "peers", "aggregator", "throughput"),
+    *("replay", "wide", "node", "peers", "aggregator", "throughput"),
     *("latency", "delivery", "workers", "live"),
 )
 PARTS = (*USUAL, "year")

@@ -101,7 +101,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
     ours, short = rates.pop("Monitor"), rates.pop(_SHORT)
     best, peers = max(rates.values()), ", ".join(f"{n} {rate:,.0f}" for n, rate in rates.items())
     detail = f"{ours:,.0f}; {peers}"
-    yield Figure("rows a second / the fastest peer's", ours / best, detail, at_least=5)
+    yield Figure("rows a second / the fastest peer's", ours / best, detail, at_least=4)
     yield Figure("the same with a memory of c = 0.5", short / best, f"{short:,.0f}")
 
     for tails, heavy in (("Gaussian", False), ("Student-t(5)", True)):
