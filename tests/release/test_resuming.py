@@ -66,7 +66,7 @@ class Stopped:
 
         wait_for(ended)
 
-    def check(self):
+    def check(self, nights_foreseen=True):
         for name, topic in (("estimates", self.topics.estimates), ("events", self.topics.events)):
             written = (self.out / f"{name}.jsonl").read_bytes()
             assert written.decode().startswith(self.before[f"{name}.jsonl"])
@@ -79,19 +79,21 @@ class Stopped:
             assert_agrees(ours, self.released, within=1e-6)
             assert_agrees(events, released_events, "events", within=1e-3)
         else:
-            assert_continues(ours, self.released)
+            assert_continues(ours, self.released, nights_foreseen)
             assert [(e["episode"], e["level"]) for e in events] == [
                 (e["episode"], e["level"]) for e in released_events
             ]
 
 
-def assert_continues(ours, released):
+def assert_continues(ours, released, nights_foreseen):
     """No round is lost, nothing has to be learnt again, and the main figures do not jump."""
     assert [estimate["time"] for estimate in ours] == [estimate["time"] for estimate in released]
     for new, old in zip(ours, released, strict=True):
         forgotten = [key for key in old if old[key] is not None and new[key] is None]
         assert not forgotten, old["time"]
         kept = ("assets", "fragility", "value_at_risk", "expected_shortfall")
+        if not nights_foreseen and old["time"].endswith("T20:00:00Z"):
+            kept = kept[:2]  # the release's nodes report no closures, as the upgrade steps say
         assert_agrees(new, {key: old[key] for key in kept if old[key]}, old["time"], within=0.2)
         assert new["spikes"][0] == pytest.approx(old["spikes"][0], rel=0.3), old["time"]
 
@@ -132,7 +134,7 @@ def test_released_nodes_feed_this_aggregator_which_serves_all_that_it_did(market
     run = stopped(market, unread="fusion")
     aggregator = start("aggregate", *run.flags, "--out", run.out, *ANY_PORT)
     run.wait_for_the_end(aggregator)
-    run.check()
+    run.check(nights_foreseen=False)
     if market == "coins":
         wait_for(lambda: aggregator.metric("finished"))
         assert_agrees(served(aggregator), SURFACE["served"], "served")
@@ -158,17 +160,24 @@ def test_a_folder_gives_the_same_tables():
         assert set(columns) <= set(getattr(run, name)), name
 
 
-@pytest.mark.parametrize("market", ["coins", "daily"])
-def test_a_folder_is_finished_on_the_memory_broker(market, tmp_path):
+def finish_without_kafka(market, out, status):
+    """Replay into the folder that the release left. Returns its lines before, and the output."""
     folder, recorded = RELEASES / RELEASE / market, fixture(f"{market}/topics", RELEASE)
     lines = (folder / "whole/estimates.jsonl").read_bytes().splitlines(keepends=True)
-    before = b"".join(lines[: recorded["rounds"]])
-    (tmp_path / "estimates.jsonl").write_bytes(before)
-    shutil.copy(folder / "run-half.json", tmp_path / "run.json")
+    (out / "estimates.jsonl").write_bytes(before := b"".join(lines[: recorded["rounds"]]))
+    shutil.copy(folder / "run-half.json", out / "run.json")
     sources = [f"{path.stem}={path}" for path in sorted(folder.glob("*.csv"))]
-    words = *recorded["settings"], "--run", market, "--out", tmp_path, "--no-report"
+    words = *recorded["settings"], "--run", market, "--out", out, "--no-report"
+    return before, spikewatch("replay", *sources, *words, status=status).stderr
 
-    spikewatch("replay", *sources, *words)
 
+def test_a_folder_of_complete_bars_is_finished_on_the_memory_broker(tmp_path):
+    before, _ = finish_without_kafka("coins", tmp_path, status=0)
     assert (tmp_path / "estimates.jsonl").read_bytes().startswith(before)
-    assert_continues(estimates(tmp_path), estimates(folder / "whole"))
+    assert_agrees(estimates(tmp_path), estimates(RELEASES / RELEASE / "coins/whole"), within=1e-6)
+
+
+def test_a_folder_whose_results_are_corrected_is_refused_there_and_left_whole(tmp_path):
+    before, said = finish_without_kafka("daily", tmp_path, status=1)
+    assert "since been corrected; choose another --out, or add --overwrite" in said
+    assert (tmp_path / "estimates.jsonl").read_bytes() == before
