@@ -134,5 +134,4 @@ class FeedPublisher(Publisher):
         log.error("producer: giving up on %s: %s", encoder.name, error)
         self.telemetry.remarks = [*self.telemetry.remarks, f"gave up on {encoder.name}: {error}"]
         for venue in encoder.venues:
-            self.telemetry.levels.pop(("publishing", venue), None)
             self.telemetry.serving.pop(venue, None)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from stream.market.rows import RowMaker, RowRules
+from stream.market.row_maker import RowMaker
+from stream.market.rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.exchanges import Exchange
 from tests.support.loopback import random_bars
