@@ -66,7 +66,7 @@ def covariance(rows: Sequence[Mapping[str, Any]]) -> Floats:
     """Of one venue's assets over the next horizon, in the order of their `rows`."""
     loadings = [[x for name, x in row.items() if name.startswith("loading_")] for row in rows]
     deviations = np.array([row["volatility"] for row in rows], np.float64)
-    return Covariance(deviations, np.array(loadings, np.float64, ndmin=2)).matrix()
+    return Covariance.of(deviations, np.array(loadings, np.float64, ndmin=2)).matrix()
 
 
 def _as_text(name: str) -> str:

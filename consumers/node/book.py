@@ -35,7 +35,7 @@ class BookDesk:
         self._run, self._assignments = run, assignments
         self._telemetry, self._source = telemetry, source
         self._told: set[Assignment] = set()
-        self._tabled: dict[str, int] = {}
+        self._tabled: dict[str, int | None] = {}
         self.tables: Mapping[str, AssetTable] = {}
         """By venue. It is replaced and never changed, so another thread may read it."""
         self.on_tables: Callable[[], None] = lambda: None
@@ -77,9 +77,9 @@ class BookDesk:
 
     def take_tables(self) -> None:
         nodes = [assignment.node for assignment in self._assignments.served.values()]
-        if (read := {node.venue: node.next_offset for node in nodes}) != self._tabled:
+        if (read := {node.venue: node.reported for node in nodes}) != self._tabled:
             self._tabled = read
-            self.tables = {n.venue: table for n in nodes if (table := n.book.table()).symbols}
+            self.tables = {n.venue: table for n in nodes if (table := n.assets()) and table.symbols}
             self.on_tables()
 
     async def _topic_names(self) -> list[str]:

@@ -19,6 +19,7 @@ from stream.market.outliers import Outlier
 from stream.market.rows import Rows
 from stream.market.values import requirement
 from stream.risk.keeper import BookKeeper
+from stream.risk.table import AssetTable
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
 from stream.runtime.settings import Model
@@ -73,6 +74,10 @@ class Node:
         self._output = Output()
 
     @property
+    def reported(self) -> int | None:
+        return self._reported
+
+    @property
     def notes(self) -> Counter[str]:
         """What was skipped, and why."""
         return self._market.reader.notes
@@ -81,6 +86,9 @@ class Node:
     def asset_notes(self) -> dict[str, Counter[str]]:
         """What was taken as filled or passed over, by asset."""
         return self._market.reader.asset_notes
+
+    def assets(self) -> AssetTable | None:
+        return self.book.table(self._tracker.subspace) if self._tracker else None
 
     def handle(self, records: Iterable[Record], now: int) -> Output:
         self._output = output = Output()

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -84,8 +83,9 @@ def _horizons(
                     tracker.reindex(positions(rows.symbols, symbols))
                 symbols, trading = rows.symbols, positions(rows.symbols, universe)
             tracker.update(rows.values)
-            ours.update(rows, tracker.subspace)
-            uncorrected.update(rows, tracker.subspace)
+            for risk in (ours, uncorrected):
+                risk.update(rows)
+                risk.keep_fitted(tracker.subspace)
             past[trading] += simple_returns(rows.moves, np.arange(len(trading)))[0]
             if (rounds := rounds + 1) % model.horizon_rounds:
                 continue
@@ -94,7 +94,7 @@ def _horizons(
                 variants: dict[str, Covariance] = {
                     OURS: whole,
                     UNCORRECTED: uncorrected.covariance(known),
-                    ONLY_K: replace(whole, loadings=whole.loadings[:, : model.k]),
+                    ONLY_K: Covariance.of(whole.deviations, whole.loadings[:, : model.k]),
                 }
                 columns = positions(ours.symbols, universe)[known]
                 yield past, columns, {name: one.matrix() for name, one in variants.items()}

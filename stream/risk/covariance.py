@@ -1,7 +1,7 @@
 """A forecast covariance, kept as its factors so that no p × p matrix is needed to use it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,25 +21,33 @@ class Risk(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Covariance:
-    """Σ = D (L Lᵀ + diag ψ) D, where ψ is what makes the diagonal within the brackets 1.
+    """Σ = B Bᵀ + diag(specific), with a row of B for each asset and a column for each factor.
 
-    >>> Covariance(np.array([1.0, 2.0]), np.array([[0.5], [0.5]])).matrix().tolist()
+    >>> Covariance.of(np.array([1.0, 2.0]), np.array([[0.5], [0.5]])).matrix().tolist()
     [[1.0, 0.5], [0.5, 4.0]]
     """
 
-    deviations: Floats
-    """D, for each asset."""
-    loadings: Floats
-    """L: each asset's correlation with each factor."""
+    exposures: Floats
+    specific: Floats
+
+    @classmethod
+    def of(cls, deviations: Floats, loadings: Floats) -> Self:
+        """A loading is an asset's correlation with a factor."""
+        specific = deviations**2 * (1 - np.vecdot(loadings, loadings))
+        return cls(deviations[:, None] * loadings, specific)
+
+    @property
+    def deviations(self) -> Floats:
+        return np.asarray(np.sqrt(np.vecdot(self.exposures, self.exposures) + self.specific))
+
+    @property
+    def loadings(self) -> Floats:
+        return self.exposures / np.maximum(self.deviations, 1e-300)[:, None]
 
     def matrix(self) -> Floats:
-        correlation = self.loadings @ self.loadings.T
-        np.fill_diagonal(correlation, 1.0)
-        return correlation * np.outer(self.deviations, self.deviations)
+        return self.exposures @ self.exposures.T + np.diag(self.specific)
 
     def risk(self, positions: Floats) -> Risk:
-        exposures = positions * self.deviations
-        factors = exposures.dot(self.loadings)
-        specific = 1 - np.vecdot(self.loadings, self.loadings)
-        contributions = exposures * (self.loadings.dot(factors) + specific * exposures)
-        return Risk(float(contributions.sum()), contributions, float(factors.dot(factors)))
+        factors = positions.dot(self.exposures)
+        contributions = positions * (self.exposures.dot(factors) + self.specific * positions)
+        return Risk(sum(contributions.tolist()), contributions, float(factors.dot(factors)))

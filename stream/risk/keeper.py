@@ -61,7 +61,7 @@ class BookKeeper:
             if book:
                 notes["rounds with no figures for the book, since the producer has --split"] += 1
             return None
-        self.risk.update(rows, subspace)
+        self.risk.update(rows)
         if self.on_round:
             self.on_round(rows)
         if self._time is None:
@@ -70,6 +70,7 @@ class BookKeeper:
         self._book, self._time = book, rows.end
         if not (after := self._held()):
             return None
+        self.risk.keep_fitted(subspace)
         kept = 1.0
         if before is None or (before[0] is not after[0] and before[0].values != after[0].values):
             self._since = rows.end
@@ -86,9 +87,12 @@ class BookKeeper:
         moves = np.log1p(np.array([list(returns.values())]).clip(-1 + 1e-12))
         return float(placed.values.dot(simple_returns(moves, placed.columns)[0]))
 
-    def table(self) -> AssetTable:
-        held = self._held()
-        return AssetTable.of(self.risk, held[1].by_asset(len(self.risk.symbols)) if held else None)
+    def table(self, subspace: Subspace) -> AssetTable | None:
+        if not self.risk.symbols:
+            return None
+        if held := self._held():
+            return AssetTable.of(self.risk, held[1].by_asset(len(self.risk.symbols)))
+        return AssetTable.of(self.risk.fitted(subspace), None)
 
     def _held(self) -> tuple[Holdings, Placed] | None:
         if self._book is None or self._time is None:
@@ -111,8 +115,8 @@ class BookKeeper:
         variance = max(risk.variance, 1e-300)
         shares = dict(zip(placed.names, (risk.contributions / variance).tolist(), strict=True))
         unpriced = {}
-        if len(placed.names) < len(holdings.values) or not covariance.deviations.all():
-            priced = {n for n, d in zip(placed.names, covariance.deviations, strict=True) if d}
+        if len(placed.names) < len(holdings.values) or not covariance.specific.all():
+            priced = {n for n, d in zip(placed.names, covariance.specific, strict=True) if d}
             unpriced = {n: abs(value) for n, value in holdings.values.items() if n not in priced}
         return Part(
             deviation=math.sqrt(max(risk.variance, 0.0)),

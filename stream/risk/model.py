@@ -1,6 +1,15 @@
-"""One venue's risk model: fresh deviations, and the correlations of the tracker's factors."""
+"""One venue's risk model: the tracker's factors, at the volatility of the moment.
+
+    Σ = D (L H Lᵀ + diag(ψ h)) D
+
+D is each asset's usual deviation, and L and ψ are the factor model of their correlations. H and h
+say how far above the usual the next horizon's variance is: the market's for a factor that is the
+market, and otherwise each asset's own. So a burst in one asset does not raise its beta.
+"""
 
 import math
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -19,7 +28,7 @@ _LEAST_BARS = 8
 """An asset has a forecast once it has been seen for this many bars."""
 _PATIENCE_HORIZONS = 10
 """An asset that has not traded for this long is taken to be delisted."""
-_REFIT_HORIZONS = 20
+_REFIT_HORIZONS = 5
 _ACCIDENT_DEVIATIONS = 10
 """An asset's own accident may be a collapse or a bad tick. It raises its volatility only so far."""
 
@@ -42,8 +51,9 @@ class RiskModel:
     _ahead: float
     """The next horizon, in ordinary rounds."""
     _loadings: Floats
-    _stretch: Floats
-    """Each asset's deviation over a horizon, over what its bars' variances add up to."""
+    _specific: Floats
+    _as_market: Floats
+    """Each factor's squared correlation with the equal-weighted market."""
     _refit_at: int
     _outlook: Outlook
     _forecast: Forecast
@@ -57,11 +67,10 @@ class RiskModel:
         self._columns = self._listed = np.empty(0, np.int64)
         self._rounds = self._bars = self._refit_at = 0
         self._moments, self._ahead = Moments(horizon), 0.0
-        self._loadings, self._stretch = np.empty((0, 0)), np.empty(0)
+        self._loadings, self._specific, self._as_market = np.empty((0, 0)), np.empty(0), np.empty(0)
         self._outlook, self._forecast = Outlook(horizon, round_length), Forecast()
 
-    def update(self, rows: Rows, subspace: Subspace) -> None:
-        """Take a round's rows, once the tracker has learnt from them."""
+    def update(self, rows: Rows) -> None:
         assert rows.returns is not None
         assert rows.moves is not None
         self._follow(rows.symbols)
@@ -73,16 +82,27 @@ class RiskModel:
         )
         returns = self.widen(rows.returns)
         if np.count_nonzero(accidents := rows.moves - rows.returns):
-            bound = _ACCIDENT_DEVIATIONS * np.sqrt(self._moments.variances() / bars)
+            usual, _, own = self._moments.variances()
+            bound = _ACCIDENT_DEVIATIONS * np.sqrt(usual * own / bars)
             returns = returns + self.widen(accidents).clip(-bound, bound)
         self._moments.update(returns, market, self._outlook.span)
         self._rounds, self._bars = self._rounds + 1, self._bars + bars
         self._ahead = self._outlook.ahead
-        if self._bars >= self._refit_at:
-            self._refit(subspace)
-            # A wide market's memory is long, and its refit is dear.
-            interval = max(_REFIT_HORIZONS * self._horizon * bars, assets // 2)
-            self._refit_at = self._bars + min(interval, self._bars // 4)
+
+    def keep_fitted(self, subspace: Subspace) -> None:
+        """Fit the factors if that is due. Call it each round, once the tracker has had the rows."""
+        if self._rounds >= self._refit_at:
+            self._fit(subspace)
+            # A wide market's memory is long, and its fit is dear.
+            wide = len(self.symbols) // 8 * self._rounds // self._bars
+            interval = max(_REFIT_HORIZONS * self._horizon, wide)
+            self._refit_at = self._rounds + min(interval, self._rounds // 8)
+
+    def fitted(self, subspace: Subspace) -> Self:
+        """A view with factors fitted now, for a model that is not kept fitted."""
+        view = copy(self)
+        view._fit(subspace)
+        return view
 
     def widen(self, returns: Floats) -> Floats:
         """From a column for each asset of the latest rows to one for each of `symbols`."""
@@ -94,9 +114,11 @@ class RiskModel:
 
     def covariance(self, columns: Ints | slice = slice(None)) -> Covariance:
         """Over the next horizon. An asset with no forecast yet has a deviation of 0."""
-        known = self._listed[columns] <= self._bars - _LEAST_BARS
-        deviations = np.sqrt(self._moments.variances()[columns] * self._ahead)
-        return Covariance(deviations * self._stretch[columns] * known, self._loadings[columns])
+        usual, market, own = self._moments.variances(columns)
+        scale = usual * self._ahead * (self._listed[columns] <= self._bars - _LEAST_BARS)
+        own *= scale
+        factors = own[:, None] + (scale * market - own)[:, None] * self._as_market
+        return Covariance(self._loadings[columns] * np.sqrt(factors), self._specific[columns] * own)
 
     def systemic(self) -> tuple[Floats, Floats, Floats]:
         """Each asset's beta, marginal expected shortfall and ΔCoVaR. NaN is not known yet.
@@ -122,17 +144,20 @@ class RiskModel:
             source = positions(symbols, self.symbols)
             self._moments.reindex(source)
             self._listed = spread(self._listed, source, self._bars)
-            self._place(self._loadings, self._stretch, source)
+            self._place(self._loadings, self._specific, source)
         self.symbols, self._trading, self._columns = symbols, trading, positions(trading, symbols)
 
-    def _refit(self, subspace: Subspace) -> None:
+    def _fit(self, subspace: Subspace) -> None:
         loadings = factor_loadings(subspace, corrected=self.corrected)
-        common = np.vecdot(loadings, loadings)
-        stretch = np.sqrt(common + self._moments.specific_ratio() * (1 - common))
-        self._place(loadings / stretch[:, None], stretch, positions(self.symbols, self._trading))
+        specific = 1 - np.vecdot(loadings, loadings)
+        usual = Covariance.of(np.sqrt(self._moments.variances(self._columns).usual), loadings)
+        market = usual.risk(np.ones(len(loadings))).variance
+        self._as_market = np.square(usual.exposures.sum(axis=0)) / max(market, 1e-300)
+        specific *= self._moments.specific_ratio()
+        self._place(loadings, specific, positions(self.symbols, self._trading))
 
-    def _place(self, loadings: Floats, stretch: Floats, source: Ints) -> None:
+    def _place(self, loadings: Floats, specific: Floats, source: Ints) -> None:
         """Take each asset from its row in `source`. One that has none is the average asset."""
-        count = max(len(stretch), 1)
-        self._loadings = np.vstack([loadings, loadings.sum(axis=0) / count])[source]
-        self._stretch = np.append(stretch, stretch.sum() / count)[source]
+        average = loadings.sum(axis=0) / max(len(loadings), 1)
+        self._loadings = np.vstack([loadings, average])[source]
+        self._specific = np.append(specific, 1 - average.dot(average))[source]

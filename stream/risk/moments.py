@@ -1,5 +1,7 @@
 """Each asset's volatility, and how it moves with the equal-weighted market."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stream.arrays import Floats, Ints
@@ -7,58 +9,82 @@ from stream.market.columns import spread
 from stream.signals.volatility import Volatility, leverage
 
 _SLOW_DECAY = 0.5 ** (1 / 250)
-"""Betas have a half-life of 250 horizons. Quick ones forecast the bad hours worse."""
-_OWN_SHARE = 0.8
-"""An asset's recent variance, over its slow one, is noisy. The rest is taken from the others'."""
+"""The table's betas have a half-life of 250 horizons. Quick ones forecast bad hours worse."""
+_LEAST_OWN = 1e-4
+"""Of its usual variance, an asset is taken to have this share of its own, whatever it shows."""
 _SPECIFIC_RATIOS = (0.25, 2.0)
 
 
-class Moments:
-    """Every array has a column for each asset. Its return is r, and the market's is m."""
+class Variances(NamedTuple):
+    """For each asset."""
 
-    _volatility: Volatility
+    usual: Floats
+    """In an ordinary round, by the slowest of `Volatility`'s means."""
+    market: Floats
+    """The forecast of the market's variance over its usual one."""
+    own: Floats
+    """The same for what is left of the asset's return once the market's is taken out."""
+
+
+class Moments:
+    """An asset's return is r, and the market's is m. The moments are r², r m and m², each taken
+    since the asset was listed, and the last axis of every array is the asset.
+    """
+
+    _quick: Volatility
     _rounds: int
-    _sums: Floats
-    """Of r, r² and r m, over the bars of the horizon under way."""
-    _market: tuple[float, float]
-    """Of m and m², likewise."""
+    _returns: Floats
+    _market: float
+    _bars: Floats
+    """For the horizon under way: its rounds so far, r, m, and the moments summed over its bars."""
     _slow: Floats
-    """Discounted sums of r², r m and m² since the asset was listed: first over the bars, and then
-    over the horizons."""
+    """Discounted sums of the moments: first of bars, and then of whole horizons."""
 
     def __init__(self, horizon: int) -> None:
-        self._horizon, self._rounds, self._volatility = horizon, 0, Volatility(0)
-        self._sums, self._market, self._slow = np.zeros((3, 0)), (0.0, 0.0), np.zeros((2, 3, 0))
+        self._horizon, self._quick = horizon, Volatility(0)
+        self._rounds, self._returns, self._market = 0, np.zeros(0), 0.0
+        self._bars, self._slow = np.zeros((3, 0)), np.zeros((2, 3, 0))
 
     def reindex(self, source: Ints) -> None:
         """Take each asset from its column in `source`, where -1 is a newcomer."""
-        self._volatility.reindex(source)
-        self._sums, self._slow = spread(self._sums, source, 0.0), spread(self._slow, source, 0.0)
+        places = np.arange(self._bars.size).reshape(self._bars.shape)
+        self._quick.reindex(spread(places, source, -1).ravel())
+        self._returns, self._bars, self._slow = (
+            spread(array, source, 0.0) for array in (self._returns, self._bars, self._slow)
+        )
 
     def update(self, returns: Floats, market: Floats, span: float) -> None:
         """Take a round's bars, which hold the variance of `span` ordinary rounds."""
-        squares = returns * returns
-        self._volatility.update(leverage(market).dot(squares) / span, len(market), self._horizon)
-        self._sums += returns.sum(axis=0), squares.sum(axis=0), market.dot(returns)
-        self._market = self._market[0] + sum(market.tolist()), self._market[1] + market.dot(market)
-        self._rounds += 1
+        weights = np.ones((2, len(market)))
+        weights[1] = leverage(market) / span
+        moments, weighted = np.empty((3, 2, returns.shape[1])), weights * market
+        moments[0] = weights.dot(returns * returns)
+        moments[1] = weighted.dot(returns)
+        moments[2] = weighted.dot(market)[:, None]
+        self._quick.update(moments[:, 1].ravel(), len(market), self._horizon)
+        self._bars += moments[:, 0]
+        self._returns += weights[0].dot(returns)
+        self._market, self._rounds = self._market + sum(market.tolist()), self._rounds + 1
         if self._rounds >= self._horizon:
             self._end_horizon()
 
     def _end_horizon(self) -> None:
-        (whole, squares, products), (market, market_squares) = self._sums, self._market
         self._slow *= _SLOW_DECAY
-        self._slow[:, :2] += (squares, products), (whole * whole, whole * market)
-        self._slow[:, 2] += (market_squares,), (market * market,)
-        self._sums[:], self._market, self._rounds = 0, (0.0, 0.0), 0
+        bars, (squares, products, market) = self._slow
+        bars += self._bars
+        squares += self._returns**2
+        products += self._returns * self._market
+        market += self._market**2
+        self._rounds, self._market = 0, 0.0
+        self._returns[:] = self._bars[:] = 0
 
-    def variances(self) -> Floats:
-        """Each asset's forecast for one ordinary round. It is 0 if the asset has never moved."""
-        means = self._volatility.means + 1e-300
-        variance = means.sum(axis=0) / len(means)
-        heat = np.log(variance / means[-1])
-        variance *= np.exp((1 - _OWN_SHARE) * (heat.sum() / len(heat) - heat))
-        return np.where(variance > 1e-100, variance, 0.0)
+    def variances(self, columns: Ints | slice = slice(None)) -> Variances:
+        means = self._quick.means.reshape(3, 3, self._bars.shape[1])[..., columns]
+        usual, forecast = means[-1] + 1e-300, means.sum(axis=0) / len(means)
+        beta = usual[1] / usual[2]
+        both = np.array([usual, forecast]).swapaxes(0, 1)
+        own = both[0] + beta * (beta * both[2] - 2 * both[1]) + _LEAST_OWN * usual[0]
+        return Variances(means[-1, 0], forecast[2] / usual[2], own[1] / own[0])
 
     def betas(self) -> tuple[Floats, Floats]:
         """Each asset's beta to the market, and its correlation with it, over horizons."""
@@ -73,6 +99,6 @@ class Moments:
         """
         squares, products, market = self._slow.swapaxes(0, 1)
         bars, horizons = squares - products * products / np.maximum(market, 1e-300)
-        known = bars > 1e-6 * squares[0]
+        known = np.minimum(bars, horizons) > 1e-6 * squares[0]
         ratio = np.median(horizons[known] / bars[known]) if known.any() else 1.0
         return float(np.clip(ratio, *_SPECIFIC_RATIOS))

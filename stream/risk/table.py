@@ -23,8 +23,6 @@ class AssetTable:
 
     @classmethod
     def of(cls, model: RiskModel, positions: Floats | None) -> Self:
-        if not model.symbols:
-            return cls((), np.empty((0, len(COLUMNS))))
         covariance = model.covariance()
         shares = np.full(len(model.symbols), np.nan)
         if positions is None:

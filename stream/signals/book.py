@@ -261,7 +261,8 @@ SIGNAL = Signal(
             height=200,
             wide=True,
             rule="limit",
-            marks="limit",
+            marks="warning",
+            peaks=True,
         ),
     ),
 )
