@@ -7,9 +7,8 @@ so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spikewatch.system import refuse_windows
+from spikewatch.system import refuse_shadowed_packages, refuse_windows
 from spikewatch.version import __version__ as __version__
-from stream.runtime.errors import DataError, SettingsError, SpikewatchError
 
 if TYPE_CHECKING:
     from producers.files import read_bars
@@ -19,7 +18,10 @@ if TYPE_CHECKING:
     from spikewatch.api.scorecard import Scorecard
     from spikewatch.monitor import Monitor
     from stream.market.bars import Bars
+    from stream.runtime.errors import DataError, SettingsError, SpikewatchError
     from stream.spectral import Estimate
+
+refuse_shadowed_packages()
 
 __all__ = [
     "Bars",
@@ -38,10 +40,13 @@ __all__ = [
 
 _HOMES = {
     "Bars": "stream.market.bars",
+    "DataError": "stream.runtime.errors",
     "Estimate": "stream.spectral",
     "Monitor": "spikewatch.monitor",
     "Run": "spikewatch.api.run",
     "Scorecard": "spikewatch.api.scorecard",
+    "SettingsError": "stream.runtime.errors",
+    "SpikewatchError": "stream.runtime.errors",
     "backtest": "spikewatch.api.backtest",
     "read_bars": "producers.files",
     "read_run": "spikewatch.api.run",
