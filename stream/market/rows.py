@@ -9,9 +9,6 @@ import numpy as np
 
 from stream.arrays import Flags, Floats, Ints
 from stream.market.closures import Closure
-from stream.market.columns import positions as positions
-from stream.market.rules import MIN_WARMUP_BARS as MIN_WARMUP_BARS
-from stream.market.rules import RowRules as RowRules
 
 _BY_ROW = "times", "market", "values", "returns", "lengths", "moves"
 
@@ -86,11 +83,3 @@ class Rows:
         for first, last in pairwise([0, *cuts, len(starts)] if len(starts) else []):
             start = int(starts[first])
             yield self._cut(slice(first, last), start, start + length)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "RowMaker":
-        raise AttributeError(name)
-    from stream.market.row_maker import RowMaker
-
-    return RowMaker
