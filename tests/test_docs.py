@@ -28,9 +28,12 @@ def test_a_modules_examples_run(module):
     assert not results.failed
 
 
-def test_the_python_pages_examples_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if "```pycon" in page.read_text()])
+def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    results = doctest.testfile(str(ROOT / "docs/python.md"), module_relative=False)
+    results = doctest.testfile(
+        str(page), module_relative=False, optionflags=doctest.NORMALIZE_WHITESPACE
+    )
     assert results.attempted
     assert not results.failed
 
