@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -61,9 +62,9 @@ def score_build_up(series: Series, market: Market) -> list[SignalScore]:
 
 def worst_days(market: Market, since: int) -> Ints:
     """The starts of the worst 1% of UTC days from `since`, or of bars if those are longer."""
-    opens = market.times - market.interval
-    starts, day = np.unique(opens - opens % DAY, return_inverse=True)
-    returns = np.bincount(day, np.diff(market.level, prepend=0.0))
+    days = (market.times - market.interval) // DAY
+    last = np.flatnonzero(np.diff(days, append=days[-1] + 1))
+    starts, returns = days[last] * DAY, np.diff(market.level[last], prepend=0.0)
     starts, returns = starts[starts >= since], returns[starts >= since]
     return np.asarray(starts[np.argsort(returns)[: math.ceil(_WORST_DAYS * len(returns))]])
 
@@ -71,11 +72,11 @@ def worst_days(market: Market, since: int) -> Ints:
 def plain_volatility(market: Market, times: Ints) -> Floats:
     """At each of `times`, an exponential mean of the market's squared returns so far."""
     decay = 0.5 ** (1 / max(DAY / market.interval, _VOLATILITY_BARS))
-    total, weight, variances = 0.0, 0.0, [math.nan]
-    for move in np.diff(market.level, prepend=0.0).tolist():
-        total, weight = decay * total + move * move, decay * weight + 1
-        variances.append(total / weight)
-    return np.asarray(np.sqrt(variances)[market.times.searchsorted(times, side="right")])
+    squares = map(float, np.diff(market.level, prepend=0.0) ** 2)
+    sums = accumulate(squares, lambda total, square: decay * total + square, initial=0.0)
+    bars = market.times.searchsorted(times, side="right")
+    weights = np.where(bars > 0, (1 - decay**bars) / (1 - decay), np.nan)
+    return np.asarray(np.sqrt(np.fromiter(sums, float, len(market.times) + 1)[bars] / weights))
 
 
 def rank_in_past(values: Floats) -> Floats:

@@ -62,19 +62,23 @@ class Market:
         self._window = max(yardstick.span // interval, yardstick.bars)
         # A window of several long bars holds the same fall for as many bars.
         self.apart = max(yardstick.apart, yardstick.bars * interval * (yardstick.bars > 1))
-        highest, reach = level.copy(), 0
+
+    @property
+    def drawdown(self) -> Floats:
+        """It is not kept, so that a long history costs two numbers a bar."""
+        highest, reach = self.level.copy(), 0
         while lag := min(reach + 1, self._window - reach):  # each pass doubles the bars it covers
             highest[lag:], reach = np.maximum(highest[lag:], highest[:-lag]), reach + lag
-        self.drawdown: Floats = highest - level
+        return np.subtract(highest, self.level, out=highest)
 
     def falls(self) -> list[Fall]:
-        deep = np.flatnonzero(self.drawdown >= self.yardstick.depth)
-        found = []
+        drawdown, found = self.drawdown, []
+        deep = np.flatnonzero(drawdown >= self.yardstick.depth)
         for cluster in clusters(self.times[deep], self.apart):
             breach = int(deep[cluster[0]])
             first = max(0, breach - self._window)
             peak = first + int(self.level[first:breach].argmax())
-            depth = float(-np.expm1(-self.drawdown[deep[cluster]].max()))
+            depth = float(-np.expm1(-drawdown[deep[cluster]].max()))
             found.append(Fall(int(self.times[peak]), int(self.times[breach]), depth))
         return found
 

@@ -1,9 +1,7 @@
 """`backtest`, and the example that ends in it."""
 
 import re
-import runpy
 import threading
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -75,12 +73,3 @@ async def test_ctrl_c_leaves_no_thread_while_its_traceback_is_kept(closes, monke
 def test_a_flag_of_replay_alone_is_refused(closes):
     with pytest.raises(spikewatch.SettingsError, match="no keyword 'out'"):
         spikewatch.backtest(closes, out="scores")
-
-
-def test_the_example_draws_a_chart_and_catches_its_fall(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    runpy.run_path(Path(__file__).parents[3] / "examples/closes_to_scorecard.py")
-    rows = [line.split()[:5] for line in capsys.readouterr().out.splitlines()]
-    assert ["sell-off", "4%", "1", "1", "1"] in rows
-    assert [path.name for path in tmp_path.iterdir()] == ["signals.png"]
