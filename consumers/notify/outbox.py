@@ -118,10 +118,11 @@ class Outbox:
         self._latest[message.subject], self._stirred = message, now
         history = message.time <= self._repeated or message.time < min(self.began, now - LATE)
         if new and (message.replay or not history):
-            self._newest = max(self._newest, message.time)
+            self._newest = max(self._newest, min(message.time, now))
             self.post(message, now)
 
     def post(self, message: Message, now: int) -> None:
+        """Queue `message`. One that has no time is of this moment."""
         if not message.when:
             message = message._replace(time=now, when=f"{stamp(now)} UTC")
         waiting = []
@@ -156,7 +157,8 @@ class Outbox:
         late = [n for n, queued in enumerate(waiting, 1) if _is_late(queued.message, now)]
         if late:
             fresh_news = late[-1] < len(waiting)
-            ready = settled or fresh_news or self.closing
+            overdue = now - max(waiting[-1].time, self.leading_since) >= STALLED
+            ready = settled or fresh_news or overdue or self.closing
             return self._late(address, waiting[: late[-1]]) if ready else None
         if waiting:
             return self._next(address, waiting, now)

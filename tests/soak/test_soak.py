@@ -77,7 +77,7 @@ def test_no_fault_changes_an_estimate_or_loses_an_alarm(tmp_path):
         hook.delay = 0.3  # so that faults meet messages in flight
 
         venues, calm = save_market(tmp_path, rng), tmp_path / "undisturbed"
-        book, limit = ("--book", tmp_path / "book.csv"), ("--limit", 8000)
+        book, limit = ("--book", tmp_path / "book.csv"), ("--limit", 16000)
         book[1].write_text("venue,symbol,value\nv0,A0000,100000\nv1,A0001,-20000\n")
         spikewatch("replay", *venues, *book, *limit, "--no-report", "--out", calm)
         expected = {name: (calm / f"{name}.jsonl").read_bytes() for name in ("estimates", "events")}

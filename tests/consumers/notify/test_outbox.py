@@ -126,6 +126,14 @@ def test_a_fresh_alarm_does_not_wait_for_a_catch_up_to_end():
     assert desk.titles() == ["[Late] Sell-off over", "Sell-off warning"]
 
 
+def test_a_catch_up_that_never_ends_does_not_hold_a_summary_back():
+    outbox = Outbox("desk", [address := Address("a")], NOON - HOUR)
+    outbox.take(message(NOON - 5 * MINUTE), 0, NOON)
+    for seconds in (29, 30):
+        outbox.observe(NOON, NOON + seconds * SECOND, current=True, busy=True)
+        assert bool(outbox.due(address, NOON + seconds * SECOND)) == (seconds == 30)
+
+
 def test_history_is_silent_and_what_is_open_is_told_once_at_every_start():
     desk = Desk()
     desk.publish(ago=DAY), desk.publish("over", ago=20 * HOUR)
@@ -150,7 +158,7 @@ def test_a_selloff_in_the_middle_of_a_long_warm_up_is_not_taken_for_open():
 
 def test_events_that_a_new_topic_repeats_are_not_sent_again():
     desk = Desk()
-    desk.publish(), desk.publish("over", ago=-SECOND)
+    desk.publish(ago=SECOND), desk.publish("over")
     desk.wait(5 * SECOND)
     desk.outbox.rewind(0)
     for offset, told in enumerate(desk.topic):
