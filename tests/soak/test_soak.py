@@ -27,8 +27,8 @@ from tests.support.needs import missing
 from tests.support.receivers import SECRET, Webhook
 
 FAULTS, SEED = int(os.environ.get("SOAK_FAULTS", 108)), int(os.environ.get("SOAK_SEED", 1))
-SECONDS = 1200
-BARS, CRASH_EVERY, SPEED = 24 * 1440, 360, 2000
+SECONDS = 1500
+BARS, CRASH_EVERY, SPEED = 30 * 1440, 360, 2000
 """The market lasts longer than the faults. What is left of it is then played flat out."""
 
 
@@ -45,8 +45,8 @@ def save_market(folder, rng):
 
 
 def plan(rng):
-    """Each kind strikes each host. Workers and aggregators get twice their share."""
-    kinds, victims = ("kill", "freeze", "partition"), (*BROKERS, *ROLES, *AGGREGATORS, *ROLES[1:3])
+    """Each kind strikes each host. A role, which starts sooner than a broker, gets more."""
+    kinds, victims = ("kill", "freeze", "partition"), (*BROKERS, *ROLES * 3)
     pairs = [(kind, host) for kind in kinds for host in victims]
     for kind, host in rng.sample(pairs * -(-FAULTS // len(pairs)), FAULTS):
         brokers = [broker for broker in BROKERS if broker != host]
@@ -77,7 +77,7 @@ def test_no_fault_changes_an_estimate_or_loses_an_alarm(tmp_path):
         hook.delay = 0.3  # so that faults meet messages in flight
 
         venues, calm = save_market(tmp_path, rng), tmp_path / "undisturbed"
-        book, limit = ("--book", tmp_path / "book.csv"), ("--limit", 16000)
+        book, limit = ("--book", tmp_path / "book.csv"), ("--limit", 20000)
         book[1].write_text("venue,symbol,value\nv0,A0000,100000\nv1,A0001,-20000\n")
         spikewatch("replay", *venues, *book, *limit, "--no-report", "--out", calm)
         expected = {name: (calm / f"{name}.jsonl").read_bytes() for name in ("estimates", "events")}
