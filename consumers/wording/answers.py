@@ -41,13 +41,13 @@ def _breaking(now: Situation) -> Answer:
 
 
 def _falling(now: Situation, one: Drawdown, slide: Drawdown | None = None) -> Answer:
-    reason = f"It opened {one.at(one.opened)}: down {one.depth} from the peak {one.at(one.peak)}. "
-    reason += f"{one.spread}."
+    reason = f"It opened {one.at(one.opened)}. The market fell {one.depth} "
+    reason += f"from its peak {one.at(one.peak)}; {one.spread}."
     if slide:
         reason += f" A slide of {slide.depth} is open too."
     facts = {}
     if now.move_since_peak is not None:
-        facts["Mean asset"] = f"{now.move_since_peak:+.1%} since the peak"
+        facts["Mean asset"] = f"now {now.move_since_peak:+.1%} from the peak"
     if one.worst:
         facts["Fell most"] = fallers(one.worst, 3)
     if one.book_return is not None:

@@ -57,7 +57,7 @@ def test_fragility_comes_with_its_base_rate_and_claims_no_forecast(tmp_path):
 def test_an_open_selloff_says_how_far_the_market_has_gone_since(tmp_path):
     records = [modern(n, market_return=x) for n, x in enumerate([0.3, -0.1, -0.4])]
     run = read_results(save_run(tmp_path, records, events=[event(1, "critical", 0.08)]))
-    assert answers(situation(run))["breaking"].facts["Mean asset"] == "-39.3% since the peak"
+    assert answers(situation(run))["breaking"].facts["Mean asset"] == "now -39.3% from the peak"
 
 
 def test_the_horizon_is_in_whole_rounds(tmp_path):

@@ -60,7 +60,8 @@ def test_a_selloff_inside_a_slide_leads_and_the_slide_outlasts_it(tmp_path):
 def test_the_opening_and_the_peak_of_the_fall_shown_are_told_apart(tmp_path):
     events = [event(4, "warning", 0.04), event(8, "critical", 0.09, 4)]
     assert breaking(tmp_path, events).reason.startswith(
-        "It opened at 2024-03-01 01:15: down 9.0% or more from the peak at 2024-03-01 02:00."
+        "It opened at 2024-03-01 01:15. "
+        "The market fell 9.0% or more from its peak at 2024-03-01 02:00;"
     )
 
 
@@ -107,7 +108,9 @@ def lehman(folder):
 def test_a_daily_bar_is_named_by_its_own_date_everywhere(tmp_path, capsys):
     for text in shown(lehman(tmp_path), capsys):
         assert "As of 2008-09-19" in text
-        assert "opened on 2008-09-15: down 5.0% or more from the peak on 2008-09-12" in text
+        assert (
+            "opened on 2008-09-15. The market fell 5.0% or more from its peak on 2008-09-12" in text
+        )
         assert re.search(r"2008-09-16 +AIG", text)
         assert not re.search(r"\d\d:\d\d|2008-09-(13|20)", text.replace(str(tmp_path), ""))
     run = spikewatch.read_run(tmp_path)
