@@ -60,9 +60,10 @@ def _falling(now: Situation, one: Drawdown, slide: Drawdown | None = None) -> An
 def _not_falling(now: Situation) -> Answer:
     facts, watched = _stress(now), " or ".join(DRAWDOWNS[kind] for kind in now.drawdowns)
     for some in now.drawdowns.values():
-        if len(some) > 1:
+        if some:
             deepest = max(some, key=lambda one: one.fall)
-            told = f"{len(some):,}, up to {deepest.depth} (opened {deepest.moment(deepest.opened)})"
+            told = f"{len(some):,}, {'up to' if some[1:] else 'of'} {deepest.depth} "
+            told += f"(opened {deepest.moment(deepest.opened)})"
             facts[f"{deepest.name.capitalize()}s"] = told
     reason = f"No {watched} is open."
     ends = [(one.ended or 0, one) for some in now.drawdowns.values() for one in some[-1:]]

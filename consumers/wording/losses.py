@@ -88,7 +88,7 @@ def _track_record(totals: Mapping[str, int], prefix: str) -> tuple[Tone, str, st
         return "plain", tally, "Too few forecasts have come due to judge it."
     if binomial_cdf(breaches, forecasts, TAIL) < _BEYOND_CHANCE:
         return "plain", tally, "Fewer breaches than chance explains: it has overstated the risk."
-    return "plain", tally, "The breaches are within chance of 1%. A loss can be far larger."
+    return "plain", tally, "That is within chance of 1%. A loss can be far larger."
 
 
 def binomial_cdf(most: int, n: int, p: float) -> float:

@@ -10,7 +10,7 @@ from math import isnan
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from consumers.run_folder import ESTIMATES
-from consumers.wording import events, figures
+from consumers.wording import figures
 from consumers.wording.answers import answers
 from spikewatch.report import checks
 from spikewatch.report.charts import pack, plan_figures
@@ -20,7 +20,6 @@ from spikewatch.results.notes import notes
 from spikewatch.results.reading import Results
 from spikewatch.version import __version__
 from stream.runtime.health import RunHealth
-from stream.runtime.times import parse_time
 
 _SCRIPTS = (
     "vendor/uPlot.iife.min.js",
@@ -93,14 +92,12 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    words = ("amount", "bar_time", "few", "number", "percent", "period", "size", "when")
+    words = ("amount", "few", "number", "percent", "period", "size", "when")
     environment.filters |= {name: getattr(figures, name) for name in words}
     environment.filters |= {
         "counted": figures.count,
         "duration": figures.length,
         "figure": _signed,
-        "limit_change": events.limit_change,
-        "parse_time": parse_time,
     }
     return environment
 

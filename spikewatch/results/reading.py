@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import nan
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from consumers.assets_file import read_assets
 from consumers.metrics import venue_trust
-from consumers.run_folder import ESTIMATES, EVENTS, TRUTH
-from consumers.wording.events import DRAWDOWNS, Drawdown, Outlier
+from consumers.run_folder import DESCRIPTION, ESTIMATES, EVENTS, TRUTH
+from consumers.wording.events import DRAWDOWNS, Drawdown, Outlier, limit_change
 from consumers.wording.figures import MONTH, Record, bar_time, length, moment
 from spikewatch.results.context import read_context
 from spikewatch.results.folder import Folder, as_written
@@ -35,6 +36,12 @@ class Venue:
     trust: Floats
 
 
+class LimitEvent(NamedTuple):
+    time: int
+    passed: bool
+    what: str
+
+
 class Results:
     """Each file is read once, here. Times are as people read them unless they are called ends."""
 
@@ -50,7 +57,7 @@ class Results:
     """By type, in order of time. A type that the run did not look for is absent."""
     outliers: list[Outlier]
     """The largest first."""
-    limit_events: list[Record]
+    limit_events: list[LimitEvent]
     market: Floats | None
     """The log price of the mean asset, from 0 before the first round."""
     central: list[str]
@@ -104,6 +111,11 @@ class Results:
     def moment(self, time: int) -> str:
         return moment(int(time), dated=self.dated)
 
+    def round_name(self, end: str | None) -> str:
+        """For the round of a change in the settings."""
+        with as_written(self.folder.path / DESCRIPTION):
+            return self.moment(bar_time(self.latest, parse_time(end))) if end else "the start"
+
     def span(self, one: Drawdown) -> tuple[int, int]:
         """From the peak before it to its end or, while it is open, to the end of the run."""
         end = int(self.times.max(initial=one.opened)) if one.ended is None else one.ended
@@ -146,7 +158,10 @@ class Results:
             by_type[event["type"]].append(event)
         outliers = [Outlier.from_event(e, levels=not folder.is_market) for e in by_type["outlier"]]
         self.outliers = sorted(outliers, key=lambda one: -one.size)
-        self.limit_events = by_type["limit"]
+        self.limit_events = [
+            LimitEvent(bar_time(e, parse_time(e["time"])), e["level"] != "over", limit_change(e))
+            for e in by_type["limit"]
+        ]
         self.drawdowns = {}
         if not (folder.is_market and (folder.path / EVENTS).exists()):
             return

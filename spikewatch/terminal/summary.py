@@ -93,7 +93,7 @@ def _overview(run: Results) -> Iterator[str]:
     usual = Model().describe((*Windows._fields, "horizon"))
     if unusual := [f"{k} {v}" for k, v in run.settings.items() if usual.get(k, v) != v]:
         facts["Windows"] = [", ".join(unusual)]
-    if passed := sum(event["level"] != "over" for event in run.limit_events):
+    if passed := sum(event.passed for event in run.limit_events):
         facts["Limit"] = [f"passed {count(passed, 'time')}"]
     if sent := totals.get("fusion_bytes"):
         shipped = totals["covariance_bytes"]

@@ -154,6 +154,8 @@ def test_a_run_that_is_still_writing_is_reported_so_far(tmp_path):
         ("estimates.jsonl", '{"time": "2024-03-01"}\n'),
         ("context.jsonl", '{"venue": "a", "rounds": [[1]]}\n'),
         ("events.jsonl", '{"type": "selloff", "episode": 1}\n'),
+        ("events.jsonl", '{"type": "limit", "time": "2024-03-01", "level": "over"}\n'),
+        ("assets.csv", "venue,symbol,beta\na,BTC,high\n"),
         ("truth.jsonl", '{"time": 3}\n'),
         ("run.json", '{"settings": {"round": "soon"}}'),
         ("run.json", '{"totals": [1]}'),
