@@ -59,8 +59,9 @@ def _falling(now: Situation, one: Drawdown, slide: Drawdown | None = None) -> An
 
 def _not_falling(now: Situation) -> Answer:
     facts, watched = _stress(now), " or ".join(DRAWDOWNS[kind] for kind in now.drawdowns)
-    for some in now.drawdowns.values():
-        if some:
+    for kind, some in now.drawdowns.items():
+        # A running aggregator holds only the latest one, so it cannot say which was deepest.
+        if some and len(some) >= now.totals.get(f"{kind}s", 0):
             deepest = max(some, key=lambda one: one.fall)
             told = f"{len(some):,}, {'up to' if some[1:] else 'of'} {deepest.depth} "
             told += f"(opened {deepest.moment(deepest.opened)})"

@@ -74,6 +74,13 @@ def test_a_selloff_whose_venues_were_retired_is_not_called_over(tmp_path, capsys
     assert not any("was over" in text for text in shown(tmp_path, capsys))
 
 
+def test_a_running_aggregator_does_not_take_its_latest_slide_for_the_only_one():
+    telemetry = Telemetry("aggregator", latest=modern(9))
+    telemetry.events = {"slide": event(4, "over", 0.09, 2, type="slide")}
+    telemetry.counts["slides", ""] = 3
+    assert "Slides" not in answers(Situation.live(Model(), telemetry))["breaking"].facts
+
+
 def test_a_run_that_did_not_look_for_slides_does_not_deny_one(tmp_path):
     answer = breaking(tmp_path, [], settings={"round": "15m"})
     assert answer.short == "No sell-off"
