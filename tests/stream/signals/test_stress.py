@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 
 import spikewatch
-from stream.runtime.settings import Model, upgraded_settings
+from stream.broker import Outgoing
+from stream.broker.memory import MemoryBroker
+from stream.runtime.agreement import agree
+from stream.runtime.settings import AGGREGATOR, Model, upgraded_settings
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from stream.signals.stress import Stress, log
 from stream.state import save
+from stream.wire.codec import document
+from stream.wire.topics import Topics
 from tests.support.signals import stress_of
 
 
@@ -139,3 +144,17 @@ def test_on_daily_bars_the_alarm_is_rare_and_rings_on_the_largest_moves(name, da
     estimates = run.estimates.dropna(subset="alarm")
     assert estimates["alarm"].mean() <= 0.015
     assert estimates["alarm"][estimates["market_return"].abs().nlargest(20).index].sum() >= 9
+
+
+async def test_a_daily_run_of_the_last_release_resumes_with_no_change_of_window():
+    broker, topics = MemoryBroker(), Topics("old")
+    ours = Model(round=DAY).describe(AGGREGATOR)
+    old = ours | {"threshold": "10", "stress-window": "7d", "shift-short": "6h", "shift-long": "7d"}
+    del old["limit"]
+    await broker.create([topics.settings, topics.fusion])
+    claims = Outgoing(topics.settings.name, document("settings", settings=old))
+    await broker.publish([claims, Outgoing(topics.fusion.name, b"a report")])
+
+    agreed = await agree(broker, topics, ours)
+    await agreed.record(ours, {None: None})
+    assert [(c.setting, c.old, c.new) for c in agreed.changes] == [("threshold", "10", "50")]
