@@ -1,6 +1,7 @@
 """`--notify` and `--ping`, as commands."""
 
 import asyncio
+import re
 
 import pytest
 
@@ -8,8 +9,9 @@ from consumers.notify import ping
 from stream.runtime.times import DAY, MINUTE, now
 from tests.support.cli import refusal, spikewatch, wait_for
 from tests.support.exchanges import Exchange, flags
+from tests.support.kafka import read_topic, write_topic
 from tests.support.loopback import random_bars, until
-from tests.support.market import shocked
+from tests.support.market import plain, shocked, walk
 from tests.support.receivers import SECRET
 from tests.support.watching import COINS
 
@@ -75,6 +77,26 @@ async def test_live_tells_what_is_open_at_each_start_and_pings(
     assert "CRITICAL sell-off" in hook.titles[0]
     assert hook.titles[1].startswith("[Still open] CRITICAL sell-off")
     assert not any(SECRET.encode() in path.read_bytes() for path in (tmp_path / "out").iterdir())
+
+
+def test_a_crash_is_one_message_and_retiring_its_venue_does_not_end_it(
+    hook, kafka, start, run_name, tmp_path
+):
+    (book := tmp_path / "book.csv").write_text("symbol,value\nA0000,100000\n")
+    shared = "--broker", kafka.url, "--run", run_name
+    node = start("node", *shared, "--metrics", ":0", "--book", book)
+    start("aggregate", *shared, "--metrics", ":0", "--out", tmp_path / "out", "--notify", hook.url)
+    node.says("metrics are at")
+    wait_for(lambda: read_topic(kafka.url, f"spikewatch.{run_name}.notified"))
+    bars = shocked(walk(8, 100, start=now() - now() % MINUTE - 100 * MINUTE), 99, 0.88)
+    write_topic(kafka.url, f"spikewatch.{run_name}.bars.mine", [plain(bars)])
+    (crash,) = wait_for(lambda: hook.got)
+    assert crash["title"].startswith("CRITICAL sell-off")
+    assert re.search(r"The book lost 1[12],\d{3} in that fall.\nAlso: Slide", crash["message"])
+    spikewatch("retire", "mine", *shared)
+    ended = wait_for(lambda: hook.got[1:])[0]
+    assert (ended["title"], ended["type"]) == ("Sell-off no longer watched", "info")
+    assert "retired" in ended["message"]
 
 
 def test_a_trickling_receiver_does_not_hold_up_the_exit(hook, kafka, start, run_name, tmp_path):
