@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -113,17 +113,3 @@ class History(Source, Protocol):
 
     def reading_in_child(self) -> AbstractContextManager[None]:
         """Start the next `blocks` now, in a child process, where that is safe and pays."""
-
-
-class Feed(Source, Protocol):
-    """Bars as they close."""
-
-    @property
-    def awaited(self) -> bool:
-        """Whether the other venues wait for its backfill before they start."""
-
-    def blocks(self) -> AsyncGenerator[Bars, None]:
-        """The backfill, then each bar once it is final, until `Selection.end` or for ever."""
-
-    def resume(self, time: int) -> None:
-        """Start the backfill at `time`, up to which an earlier process has published."""

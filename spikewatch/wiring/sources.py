@@ -1,17 +1,16 @@
 """From the words of a command line to venues with bars, and their publisher."""
 
 import math
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
-from contextlib import ExitStack, asynccontextmanager, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from producers import synthetic
-from producers.publisher import Publisher, Publishing
+from producers.publisher import Publishing
 from producers.source import History, Selection
 from spikewatch.config import Config
 from stream.runtime.errors import SettingsError
-from stream.runtime.service import Run
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR
 
@@ -73,23 +72,6 @@ def how_read(histories: Mapping[str, History]) -> list[str]:
 def open_synthetic(start: int, end: int, config: Config) -> dict[str, synthetic.SyntheticVenue]:
     market = synthetic.synthetic_market(start, end, config[Model].seed)
     return dict(list(market.items())[: 1 if config[Publishing].split else None])
-
-
-@asynccontextmanager
-async def publish_feeds(
-    run: Run, venues: Sequence[str], config: Config
-) -> AsyncIterator[Publisher]:
-    from producers.feed_publisher import FeedPublisher
-    from producers.live import FeedOptions, open_feeds
-
-    if run.model.values != "prices":
-        raise SettingsError(f"exchanges give prices; drop --values {run.model.values}")
-    if config[Publishing].speed:
-        raise SettingsError("--speed paces files; an exchange's bars come as they close")
-    settings, model = (config[Selection], config[FeedOptions]), run.model
-    opening = open_feeds(venues, *settings, warmup=model.warmup, round=model.round, k=model.k)
-    async with opening as feeds:
-        yield FeedPublisher(run, feeds, config[Publishing])
 
 
 def fitting_round(usual: int, lengths: Sequence[int]) -> int:

@@ -195,15 +195,16 @@ class Reading:
 
     def numbers(self, table: Table, batch: Batch) -> Ints:
         """Each close's symbol, in a shape that broadcasts to the closes'."""
-        if batch.symbols is None:
-            names = batch.names or (table.entry.label.symbol,)
+        names = batch.names or (table.entry.label.symbol,)
+        if batch.which is None:
             return np.array([[self.symbols.number(name, table.file) for name in names]])
-        lines = dict(zip(reversed(batch.symbols), batch.line[::-1].tolist(), strict=True))
-        numbers = {
-            name: self.symbols.number(name, f"{table.file}, {table.unit} {line}")
-            for name, line in sorted(lines.items(), key=lambda pair: pair[1])
-        }
-        return np.array([numbers[name] for name in batch.symbols], np.int64)[:, None]
+        lines = np.zeros(len(names), np.int64)  # where each is first, unless its rows were empty
+        lines[batch.which[::-1]] = batch.line[::-1]
+        numbers = np.full(len(names), _UNWANTED)
+        place = f"{table.file}, {table.unit}"
+        for n in np.flatnonzero(lines).tolist():
+            numbers[n] = self.symbols.number(names[n], f"{place} {lines[n]}")
+        return numbers[batch.which][:, None]
 
     def _selected(self, batch: Batch, symbol: Ints) -> Flags:
         start, end = self.selection.start, self.selection.end
@@ -223,7 +224,7 @@ class Reading:
         if bad.any():
             at, column = np.argwhere(bad)[0]
             price, names = batch.close[at, column], batch.names
-            whose = f" of {names[column].strip()}" if names else ""
+            whose = f" of {names[column].strip()}" if names and batch.which is None else ""
             fault = "missing or not a number" if np.isnan(price) else f"{price:g}"
             advice = "mend or delete that row"
             if kind == "returns" and np.isfinite(price):

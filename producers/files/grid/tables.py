@@ -85,6 +85,7 @@ def _spool(
     traded: set[int] = set()
     for batch in table.batches(layout):
         steps.add(batch.time)
+        numbers = reading.numbers(table, batch)[:, 0]
         if idle := idle and batch.volume is not None and not (batch.volume > 0).any():
             prices.update(np.unique(batch.close[batch.close > 0])[: 2 * (len(prices) < 2)].tolist())
         if len(rows := by_time(reading.rows(table, batch))):
@@ -96,11 +97,9 @@ def _spool(
         if batch.volume is not None:
             traded.update(np.flatnonzero(np.bincount(rows["symbol"])).tolist())
             if (batch.volume == 0).any():
-                numbers = reading.numbers(table, batch)[:, 0]
                 zeros.add(batch, np.broadcast_to(numbers, batch.time.shape))
-        names = set(batch.symbols or ()) if layout.symbol else {entry.label.symbol}
         if not layout.names:
-            symbols.update(reading.symbols.number(name, entry.file) for name in names)
+            symbols.update(np.flatnonzero(np.bincount(numbers + 1)[1:]).tolist())
     reading.notes.update(+table.notes)
     length = steps.length(entry.label.length)
     has_volume = layout.volume is not None
@@ -108,7 +107,7 @@ def _spool(
         entry,
         f"{layout.form} {table.kind}",
         table.unit,
-        table.zone,
+        table.times.zone,
         length,
         steps.first,
         has_volume,

@@ -18,6 +18,7 @@ MISSING = (
     *("", "NaN", "nan", "NaT", "NA", "<NA>", "N/A", "n/a", "#N/A", "#N/A N/A"),
     *("null", "NULL", "None", ".", "-", "--"),
 )
+NOT_A_TIME = "is not a time such as 2024-01-31T12:00:00Z or 1706702400"
 MONTHS = "ym"
 """The date order under which `192607` is a month. Among other times it is a fault."""
 
@@ -175,7 +176,7 @@ def parse_stamp(text: str, order: str | None) -> tuple[int, int | None]:
             return _from_epoch(parse_number(text, decimal_mark([text]) or ".")), 0
         return _from_calendar(text, order)
     except (ValueError, OverflowError):
-        raise ValueError("is not a time such as 2024-01-31T12:00:00Z or 1706702400") from None
+        raise ValueError(NOT_A_TIME) from None
 
 
 def from_epochs(values: Ints | Floats) -> Ints | None:

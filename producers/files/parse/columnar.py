@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from producers.files.options import TableOptions
-from producers.files.parse import arrow
+from producers.files.parse import column_as
 from producers.files.parse.head import LATER_ROWS, SAMPLE_ROWS, Cells, Head
 from producers.files.parse.layout import Layout
 from producers.files.parse.likeness import MOST_COLUMNS
@@ -147,4 +147,4 @@ def _later_cells(table: Any) -> list[Cells]:
 
 
 def _stripped(array: Any) -> list[str]:
-    return [text.strip() for text in arrow.texts(array)]
+    return [text.strip() for text in column_as.texts(array)]

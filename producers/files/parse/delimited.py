@@ -35,7 +35,6 @@ _AS_PUBLISHED = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+(Z|[+-]\d\d:?\d\d)?)?")
 _PERCENT = re.compile(rb"(?<=\d)(?: |\xc2\xa0)?%")
-_GUESSED_CODE_PAGE = "files not in UTF-8, whose symbols were read as Windows-1252"
 _MIDNIGHT = re.compile(r".*[T ]00:00(?::00(?:\.0+)?)?(?:Z|[+-]\d\d:?\d\d)")
 
 
@@ -174,8 +173,8 @@ class Delimited(Table):
                 break
         else:
             batches = self._cell_by_cell(layout, lines)
-        if self._is_legacy_text and not "".join(layout.names).isascii():
-            self.notes[_GUESSED_CODE_PAGE] = 1
+        if self._is_legacy_text and not all("".join(b.names).isascii() for b in batches):
+            self.notes["files not in UTF-8, whose symbols were read as Windows-1252"] = 1
         return batches
 
     def _cell_by_cell(self, layout: Layout, lines: bytes) -> list[Batch]:
@@ -186,8 +185,6 @@ class Delimited(Table):
         if self._body.words_at is not None:
             place = f"{self.file.path.name}, {self.unit} {self._body.words_at}"
             self.notes[f"files read only to the end of their first table, before {place}"] = 1
-        if self._is_legacy_text and not "".join(batches[0].symbols or ()).isascii():
-            self.notes[_GUESSED_CODE_PAGE] = 1
         return batches
 
 

@@ -86,7 +86,9 @@ def find_delimiter(lines: Sequence[str]) -> str:
     """Commas come last, since they may be decimal marks in a table that uses another."""
     tail = lines[len(lines) // 2 :]
     for mark in "\t;|":
-        if 2 * sum(len(split(line, mark)) > 1 for line in tail) > len(tail):
+        if mark in "".join(tail) and 2 * sum(len(split(line, mark)) > 1 for line in tail) > len(
+            tail
+        ):
             return mark
     if not any("," in line for line in tail):
         return max(",\t;|", key="".join(lines).count)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from producers.files.parse.arrow import values
+from producers.files.parse.column_as import values
 
 _COMMA, _LINE_FEED = b",\n"
 _EVERY_OTHER_BIT = b"\x55"

@@ -50,7 +50,7 @@ def find_head(
         headings = [[""]]
     elif len(header) > 1 and _filled(rows[first - 1]) == 1 and rows[first - 1][0].strip():
         headings[0][0], headings[1][0] = "", rows[first - 1][0]  # pandas names its index there
-    sample = [row for row in rows[first:] if _filled(row)]
+    sample = [row for row in rows[first:] if "".join(row).strip()]
     shown = (*headings, *(row for row in sample if len(row) <= width or any(headings[0])))
     width = max(i + 1 for row in shown[:8] for i, cell in enumerate(row) if cell.strip() or not i)
     sample = [row for row in sample if len(row) >= width] or sample
@@ -59,8 +59,8 @@ def find_head(
 
 
 def _columns(rows: Sequence[Cells], width: int) -> list[Cells]:
-    columns = zip_longest(range(width), *(row[:width] for row in rows), fillvalue="")
-    return [[str(cell).strip() for cell in column[1:]] for column in columns]
+    columns = zip_longest([""] * width, *(row[:width] for row in rows), fillvalue="")
+    return [list(map(str.strip, column[1:])) for column in columns]
 
 
 def _first_bar(rows: Sequence[Cells], wanted: set[str]) -> tuple[int, int]:
@@ -88,6 +88,10 @@ def _names_times(cell: str, wanted: set[str]) -> bool:
 
 def _second_header(rows: Sequence[Cells], main: int, others: list[int], first: int) -> list[int]:
     """The row that tells apart columns with the same heading, as assets do above their fields."""
+    others = [i for i in others if i != main and abs(i - main) <= 4]
+    others = [i for i in others if not any("." in c and is_number(c) for c in rows[i])]
+    if not others:
+        return []
     bar = rows[first]
     numeric = [i for i, cell in enumerate(bar) if is_number(cell) or is_missing(cell.strip())]
 
@@ -98,14 +102,12 @@ def _second_header(rows: Sequence[Cells], main: int, others: list[int], first: i
     def score(i: int) -> tuple[int, int, int]:
         return labels(main, i), sum(map(bool, map(field_of, rows[i][1:]))), -abs(i - main)
 
-    others = [i for i in others if i != main and abs(i - main) <= 4]
-    others = [i for i in others if not any("." in c and is_number(c) for c in rows[i])]
     if "close" in map(field_of, rows[main][1:]):
         tickers = [i for i in others if field_of(rows[i][0]) == "symbol"]
         if tickers := [i for i in tickers if 2 * _filled(rows[i]) > _filled(bar) + 1]:
             return tickers[:1]
-    best = max(others, key=score, default=None)
-    return [best] if best is not None and labels(main, best) >= max(2, 1.5 * labels(main)) else []
+    best = max(others, key=score)
+    return [best] if labels(main, best) >= max(2, 1.5 * labels(main)) else []
 
 
 def _without_bars(file: File, rows: Sequence[Cells], lines: Sequence[int]) -> DataError:

@@ -1,6 +1,7 @@
 """From local times to UTC, through the changes of the clocks."""
 
-from collections.abc import Callable, Hashable
+from collections import Counter
+from collections.abc import Callable
 from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 
@@ -20,14 +21,12 @@ class LocalClock:
     an asset's second pass through the hour begins where its times turn round.
     """
 
-    def __init__(self, zone: tzinfo) -> None:
-        self._zone = zone
-        self._passes: dict[Hashable, tuple[int, bool]] = {}
+    def __init__(self, zone: tzinfo, notes: Counter[str]) -> None:
+        self._zone, self._notes = zone, notes
+        self._passes: dict[object, tuple[int, bool]] = {}
         self._is_newest_first: bool | None = None
-        self.repeated = 0
-        """How many times fell in an hour that came twice."""
 
-    def offsets(self, local: Ints, whose: Callable[[int], Hashable]) -> tuple[Ints, Flags]:
+    def offsets(self, local: Ints, whose: Callable[[int], object]) -> tuple[Ints, Flags]:
         """How far each time is ahead of UTC, and whether the clocks skipped it.
 
         `whose` gives a row's asset.
@@ -47,8 +46,8 @@ class LocalClock:
             offsets[row] = second if first > second and self._is_later(time, whose(row)) else first
         return offsets, skipped
 
-    def _is_later(self, time: int, asset: Hashable) -> bool:
-        self.repeated += 1
+    def _is_later(self, time: int, asset: object) -> bool:
+        self._notes["times in a repeated hour told apart by their order"] += 1
         key, backwards = (asset, (time + DAY // 2) // DAY), bool(self._is_newest_first)
         last, has_turned = self._passes.get(key, (None, False))
         if last is not None:

@@ -104,7 +104,7 @@ def test_local_times_are_read_through_a_change_of_clocks(
 def test_a_time_that_the_clocks_skipped_is_named(tmp_path):
     rows = [f"2023-03-26 0{hour}:30,1" for hour in range(4)]
     path = save(tmp_path / "A.csv", "\n".join(["time,close", *rows]))
-    with pytest.raises(DataError, match=r"line 4: .*02:30' was skipped .*check --timezone"):
+    with pytest.raises(DataError, match=r"line 4: .*02:30' was skipped .*--timezone Europe/Berlin"):
         read_bars(path, timezone="Europe/Berlin")
 
 
