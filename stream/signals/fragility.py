@@ -5,10 +5,8 @@ still move together. Samples wait in a list, and the covariance is decomposed on
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import fmean
 
 import numpy as np
 
@@ -28,6 +26,7 @@ from stream.signals.declaration import (
     Share,
     Signal,
 )
+from stream.signals.fading import FadingMean
 
 CENTRAL_ASSETS = 5
 FRAGILE_ABOVE = 1.0
@@ -45,7 +44,6 @@ decomposition's cost grows as p³."""
 _NARROW, _CENTRALITY_RENEWALS = 100, 10
 """Past this many assets, eigenvectors are found only so many times in a half-life."""
 _LEAST_FADE_ROUNDS = 20
-_FADED = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -192,29 +190,6 @@ class Fragility:
         if len(self._history) < window // 4:
             return None
         return standardised_shift(self._history, round(_SHORT_WINDOW * window))
-
-
-class FadingMean:
-    """A mean of the venues' latest values, in which a venue fades in and out and makes no step."""
-
-    _values: dict[str, float]
-    _weights: dict[str, float]
-
-    def __init__(self, half_life_rounds: float) -> None:
-        self._decay = 0.5 ** (1 / half_life_rounds)
-        self._values, self._weights = {}, {}
-
-    def update(self, values: Mapping[str, float]) -> float | None:
-        self._weights = {
-            venue: self._decay * weight
-            for venue, weight in self._weights.items()
-            if weight > _FADED or venue in values
-        }
-        for venue in values:
-            self._weights[venue] = self._weights.get(venue, 0.0) + 1
-        latest = self._values | dict(values)
-        self._values = {venue: latest[venue] for venue in self._weights}
-        return fmean(self._values.values(), self._weights.values()) if self._values else None
 
 
 class FragilityFusion:

@@ -18,13 +18,13 @@ T = TypeVar("T")
 class _Topic(Generic[T]):
     """Reads the types of message that one topic carries."""
 
-    def __init__(self, kinds: Any) -> None:
-        self._kinds, self._decoder = kinds, json.Decoder(kinds)
+    def __init__(self, kinds: Any, *, frames: bool = False) -> None:
+        self._kinds, self._decoder, self._frames = kinds, json.Decoder(kinds), frames
         self._tags = [kind.__struct_config__.tag for kind in get_args(kinds) or [kinds]]
 
     def decode(self, raw: bytes, finish: Callable[[Any], T] = lambda wire: wire.message()) -> T:
         check_size(raw)
-        frame = unpack(raw) if raw.startswith(MAGIC) else None
+        frame = unpack(raw) if self._frames and raw.startswith(MAGIC) else None
         try:
             if frame is None:
                 return finish(self._decoder.decode(raw.removeprefix(BOM)))
@@ -35,7 +35,7 @@ class _Topic(Generic[T]):
             raise MessageError(reason(error)) from None
 
 
-_BARS = _Topic[ForNode](WireBars | WireRows | schema.WirePassedOn)
+_BARS = _Topic[ForNode](WireBars | WireRows | schema.WirePassedOn, frames=True)
 _FUSION = _Topic[ForAggregator](schema.WireReport | schema.WirePassedOn | schema.WireStatus)
 _CONTEXT = _Topic[Context](schema.WireContext)
 _STATUS = _Topic[Status](schema.WireStatus)
@@ -65,6 +65,7 @@ def decode_for_aggregator(raw: bytes, k: int) -> ForAggregator:
 
 
 def decode_context(raw: bytes) -> Context:
+    Fields.parse(raw)  # it is stored as it came, so keys that are passed over must be sound too
     return _CONTEXT.decode(raw)
 
 

@@ -143,6 +143,14 @@ def test_rows_keep_what_the_calendar_knew_of_them():
     assert rows.lengths.tolist() == sent.lengths.tolist()
 
 
+@pytest.mark.parametrize(
+    "raw", [pack(orjson.loads(encode(CONTEXT))), b'{"more":"\xff",' + encode(CONTEXT)[1:]]
+)
+def test_context_that_could_not_be_read_back_from_its_file_is_refused(raw):
+    with pytest.raises(MessageError, match="not JSON"):
+        decode_context(raw)
+
+
 def test_too_many_assets_are_refused():
     with pytest.raises(MessageError, match="limit of 4,000"):
         decode_for_node(next(encode_batch(walk(4001, 1))))
