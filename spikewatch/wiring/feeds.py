@@ -21,7 +21,7 @@ def history_needed(model: Model, bar: int) -> int:
     """How long after the warm-up all three answers are known, on bars of this length."""
     forecasts = MIN_WARMUP_BARS * bar + (LEAST_HORIZONS + 2) * model.horizon_rounds * model.round
     # The first rounds make no estimate, and neither does an exchange's maintenance.
-    return max(forecasts, fragility.history_needed(bar)) + max(4 * model.round, 12 * HOUR)
+    return max(forecasts, fragility.history_needed(bar)) + max(4 * model.round, 8 * HOUR)
 
 
 @asynccontextmanager
