@@ -85,7 +85,7 @@ class Node:
     @property
     def asset_notes(self) -> dict[str, Counter[str]]:
         """What was taken as filled or passed over, by asset."""
-        return self._market.reader.asset_notes
+        return self._market.reader.asset_notes | self.book.noted
 
     def assets(self) -> AssetTable | None:
         return self.book.table(self._tracker.subspace) if self._tracker else None
@@ -205,7 +205,7 @@ class Node:
         tracker = self._track(batch.symbols)
         readings = self._signals.update(batch, tracker.directions)
         estimate = tracker.update(batch.values)
-        if part := self.book.update(batch, tracker.subspace, self.notes):
+        if part := self.book.update(batch, tracker.subspace):
             readings["book"] = part
         if estimate is not None:
             report = Report(self.venue, self._reported, batch.end, estimate, readings)

@@ -77,20 +77,22 @@ def read_positions(table: Table) -> Positions:
     decimal = _decimal_mark(table, notes)
     order = cells.date_order("\n".join(row.get("time", "") for _, row in table.rows).encode())
     rows: list[Position] = []
+    numbers = {number for number, _ in table.rows}
     for number, row in table.rows:
-        if len(text := " ".join(row.values()).split()) > 2 and sum(map(bool, row.values())) == 1:
-            notes.append(f"taken for a remark: {' '.join(text)[:80]}")
+        filled = list(filter(None, row.values()))
+        if rows and number - 1 not in numbers and len(filled) == 1 and filled[0].count(" ") > 1:
+            notes.append(f"taken for a footer: {filled[0][:80]!r}")
             continue
         try:
             position = _position(row, decimal, order)
             if _TOTAL.fullmatch(position.symbol) and _is_total(position, rows):
                 continue
-            if not 0 < len(position.symbol) <= _LONGEST_NAME:
-                raise ValueError(f"the symbol must have from 1 to {_LONGEST_NAME} characters")
+            if not (0 < len(name := position.symbol) <= _LONGEST_NAME and name.isprintable()):
+                raise ValueError(f"{name[:40]!r} is no symbol; give each position one")
         except ValueError as error:
             raise DataError(f"{table.source} {number}: {error}") from None
         rows.append(position)
-    return Positions(rows, notes + _assumptions(rows))
+    return Positions(rows, notes + (_assumptions(rows) if rows else ["it has no positions"]))
 
 
 def _position(row: Mapping[str, str], decimal: str, order: str | None) -> Position:

@@ -45,10 +45,8 @@ def table_of_file(name: str, content: bytes) -> Table:
     lines = unicodedata.normalize("NFKC", text).replace("\x1a", "").splitlines()
     lines = ["" if line.lstrip().startswith(("#", "```", "sep=")) else line for line in lines]
     split = {mark: [_split(line, mark) for line in lines] for mark in _SEPARATORS}
-    # Without a header, the separator is the first that gives the first line a number.
     headed = (mark for mark, rows in split.items() if any(map(_roles, rows)))
-    bare = (mark for mark, rows in split.items() if _starts_with_position(rows))
-    mark = next(headed, None) or next(bare, ",")
+    mark = next(headed, None) or max(split, key=lambda mark: sum(map(_is_position, split[mark])))
     return table_of_cells(f"{name}, line", split[mark], mark)
 
 
@@ -60,7 +58,7 @@ def table_of_cells(
     header: list[str] = []
     if (found := next((i for i, (_, row) in enumerate(rows) if _roles(row)), None)) is not None:
         header, rows = rows[found][1], rows[found + 1 :]
-    elif not _starts_with_position([row for _, row in rows]):
+    elif not (rows and _is_position(rows[0][1])):
         start = f"it starts with {', '.join(rows[0][1])[:80]!r}" if rows else "it is empty"
         raise DataError(
             f"{source.rpartition(',')[0]} has no columns `symbol` and `value` ({start}); a value "
@@ -100,9 +98,11 @@ def _roles(header: Sequence[str]) -> dict[str, int]:
     return roles if {"symbol", "value"} <= roles.keys() else {}
 
 
-def _starts_with_position(rows: Sequence[Sequence[str]]) -> bool:
-    first = next(filter(any, rows), ())
-    return len(first) > 1 and bool(re.match(r"[-−+($€£¥ ]*\.?\d", first[1]))
+def _is_position(row: Sequence[str]) -> bool:
+    """Whether it has a name and then a number, and is not `BTC 1,000` cut at its comma."""
+    if len(row) < 2 or (re.search(r"[ :=]\W*\d{1,3}$", row[0]) and re.match(r"\d{3}\b", row[1])):
+        return False
+    return bool(re.match(r"[-−+($€£¥ ]*\.?\d", row[1]))
 
 
 def _split(line: str, mark: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class BookKeeper:
     """Positions change only at a round's end, so each round's profit is that of its forecast."""
 
     risk: RiskModel
+    noted: dict[str, Counter[str]]
+    """What was assumed or left out, by position."""
     _books: list[tuple[int, Book | None]]
     """The book to follow, and any later ones, each from an offset in the venue's topic."""
     _book: Book | None
@@ -35,6 +37,7 @@ class BookKeeper:
     def __init__(self, model: Model, *, private: bool = False) -> None:
         self._model, self._private = model, private
         self.risk = RiskModel(model.round, model.horizon_rounds)
+        self.noted = {}
         self._books, self._book, self._time, self._since = [(0, None)], None, None, None
         self._cache: tuple[Holdings, tuple[str, ...], Placed] | None = None
         self.on_round: Callable[[Rows], None] | None = None
@@ -54,12 +57,12 @@ class BookKeeper:
         while len(self._books) > 1 and (offset is None or self._books[1][0] <= offset):
             del self._books[0]
 
-    def update(self, rows: Rows, subspace: Subspace, notes: Counter[str]) -> Part | None:
+    def update(self, rows: Rows, subspace: Subspace) -> Part | None:
         """Take a round, once the tracker has. Returns the report's part, if there is a book."""
         book = self._books[0][1]
         if rows.moves is None or not self._model.is_market:
             if book:
-                notes["rounds with no figures for the book, since the producer has --split"] += 1
+                self._note("rounds with no figures, since the producer has --split", ["the book"])
             return None
         self.risk.update(rows)
         if self.on_round:
@@ -75,7 +78,7 @@ class BookKeeper:
         if before is None or (before[0] is not after[0] and before[0].values != after[0].values):
             self._since = rows.end
             kept = self._correlation(before[1], after[1]) if before else 0.0
-        profit = self._profit(before[1], rows.moves, notes) if before else 0.0
+        profit = self._profit(before[1], rows.moves) if before else 0.0
         return self._part(*after, profit, kept)
 
     def profit_from(self, time: int, returns: Mapping[str, float]) -> float | None:
@@ -102,11 +105,11 @@ class BookKeeper:
             self._cache = cache = holdings, symbols, self._book.place(holdings, symbols)
         return holdings, cache[2]
 
-    def _profit(self, placed: Placed, moves: Floats, notes: Counter[str]) -> float:
+    def _profit(self, placed: Placed, moves: Floats) -> float:
         returns, splits = simple_returns(self.risk.widen(moves), placed.columns)
-        for position in splits:
-            name = "a position" if self._private else placed.names[position]
-            notes[f"jumps of {name} taken for splits, which cost the book nothing"] += 1
+        if splits:
+            names = [placed.names[position] for position in splits]
+            self._note("jumps taken for splits, which cost the book nothing", names)
         return float(placed.values.dot(returns))
 
     def _part(self, holdings: Holdings, placed: Placed, profit: float, kept: float) -> Part:
@@ -117,7 +120,11 @@ class BookKeeper:
         unpriced = {}
         if len(placed.names) < len(holdings.values) or not covariance.specific.all():
             priced = {n for n, d in zip(placed.names, covariance.specific, strict=True) if d}
-            unpriced = {n: abs(value) for n, value in holdings.values.items() if n not in priced}
+            unpriced = {
+                n: abs(value) for n, value in holdings.values.items() if value and n not in priced
+            }
+            if unpriced and self.risk.is_ready:
+                self._note("rounds in which a position of the book had no prices", unpriced)
         return Part(
             deviation=math.sqrt(max(risk.variance, 0.0)),
             horizon=self._model.horizon_rounds,
@@ -131,6 +138,9 @@ class BookKeeper:
             contributions={} if self._private else largest(shares),
             unpriced={} if self._private else largest(unpriced),
         )
+
+    def _note(self, phrase: str, names: Iterable[str]) -> None:
+        self.noted.setdefault(phrase, Counter()).update(list(names))
 
     def _correlation(self, old: Placed, new: Placed) -> float:
         covariance, count = self.risk.covariance(), len(self.risk.symbols)

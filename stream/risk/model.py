@@ -70,6 +70,10 @@ class RiskModel:
         self._loadings, self._specific, self._as_market = np.empty((0, 0)), np.empty(0), np.empty(0)
         self._outlook, self._forecast = Outlook(horizon, round_length), Forecast()
 
+    @property
+    def is_ready(self) -> bool:
+        return self._bars >= _LEAST_BARS
+
     def update(self, rows: Rows) -> None:
         assert rows.returns is not None
         assert rows.moves is not None
