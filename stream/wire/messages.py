@@ -2,7 +2,7 @@
 
 A venue's bars topic carries `Open`, then `Bars` (or `Rows`, when a source is split), then `End`.
 Its node passes `Open` and `End` on to the fusion topic, with a `Report` for each round between
-and a `Notice` whenever a sell-off or slide changes. A split source's notices come from its producer.
+and a `Notice` at each change of a sell-off or slide. Those of a split source are its producer's.
 """
 
 from dataclasses import dataclass, field
