@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.2
 _LAG_SECONDS = 2.0
+_SHARING_SECONDS = 10.0
+"""Until then, a worker with no venues may just not have been given its share."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +62,8 @@ class Consumer(Service):
         for topic, (venue, position) in read.items():
             self.telemetry.levels["lag", venue] = max(0, bounds[topic].stop - position)
         # With a backlog, only work that is stored shows that the broker takes writes again.
-        if all(bounds[topic].stop <= position for topic, (_, position) in read.items()):
+        idle = all(bounds[topic].stop <= position for topic, (_, position) in read.items())
+        if idle and (read or time.monotonic() - self._attempted > _SHARING_SECONDS):
             self._broker_answered()
 
     def _note_latency(self, cause: Record, venue: str = "") -> None:

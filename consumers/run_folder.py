@@ -75,8 +75,9 @@ class RunFolder:
     """Opens a new folder, or resumes one of the same run and fixed settings. Any other is refused.
 
     With `verify`, rounds that come again must match their lines, and the file grows only after its
-    last line has come again. So one file never mixes the results of two inputs. A line from
-    another release or machine may lack keys, and differ by rounding.
+    last line has come again. So one file never mixes the results of two inputs, and a folder
+    that they contradict is left as it was found. A line from another release or machine may lack
+    keys, and differ by rounding.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class RunFolder:
         self._description: dict[str, Any] = {"version": VERSION, **STAMP, "run": run}
         self._description["settings"] = settings
         self._overwrite, self._verify = overwrite, verify
-        self._made = False
+        self._made = self._contradicted = False
         self._last = self._confirmed = self._settled = ""
         self._unconfirmed: dict[str, tuple[int, int]] = {}
         """By time, the length and offset of each line that the file had when it was opened."""
@@ -116,6 +117,7 @@ class RunFolder:
             self._events = stack.enter_context((self.path / EVENTS).open("a+b"))
             _drop_torn_line(self._events)
             self._known_events = set(map(_identity, read_lines(self.path / EVENTS)))
+            stack.callback(self._restorer())
             self.describe(stopped=False)
             self._files = stack.pop_all()
         return self
@@ -172,10 +174,30 @@ class RunFolder:
     def add_context(self, lines: list[bytes]) -> None:
         _append(self._context, lines)
 
+    def _restorer(self) -> Callable[[], None]:
+        """What undoes everything from now on, if the estimates turn out to be of other bars."""
+        sizes = {file: file.seek(0, os.SEEK_END) for file in (self._context, self._events)}
+        paths = (self.path / name for name in (DESCRIPTION, ASSETS))
+        contents = {path: path.read_bytes() if path.exists() else None for path in paths}
+
+        def restore() -> None:
+            if not self._contradicted:
+                return
+            for file, size in sizes.items():
+                file.truncate(size)
+            for path, content in contents.items():
+                if content is None:
+                    path.unlink(missing_ok=True)
+                else:
+                    write_atomically(path, content)
+
+        return restore
+
     def _confirm(self, time: str, line: bytes) -> None:
         if time <= self._confirmed:
             return
         if self._unconfirmed and not self._has(time, line):
+            self._contradicted = True
             raise DataError(
                 f"{self.path / ESTIMATES} does not go with the estimate for {time}, so it came "
                 "from other bars, or from a release whose results have since been corrected; "

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -48,11 +49,13 @@ class Service:
         self.telemetry.counts["broker_errors", ""] = 0
         self._run = run
         self._backoff = _FIRST_BACKOFF_SECONDS
+        self._attempted = time.monotonic()
 
     async def _persist(self, attempt: Callable[[], Awaitable[object]]) -> None:
         """Make `attempt` again after each outage, until it succeeds or the role is stopped."""
         while True:
             try:
+                self._attempted = time.monotonic()
                 await attempt()
             except BrokerUnavailableError as error:
                 self.telemetry.outage = str(error)

@@ -29,10 +29,13 @@ def test_resuming_drops_a_torn_line_and_adds_only_what_is_new(held):
 
 @pytest.mark.parametrize("other", [line(2, 1), line(1), line(3), line(6)])
 def test_estimates_of_other_bars_are_refused(held, other):
-    before = held.read_bytes()
-    with opened(held.parent) as folder, pytest.raises(DataError, match="other bars"):
-        folder.add_estimates([other])
-    assert held.read_bytes() == before
+    before = {path: path.read_bytes() for path in held.parent.iterdir()}
+    with opened(held.parent) as folder:
+        folder.add_context([b"{}"]), folder.add_events([{"time": "1"}]), folder.describe(totals={})
+        (held.parent / "assets.csv").write_text("venue,symbol")
+        with pytest.raises(DataError, match="other bars"):
+            folder.add_estimates([other])
+    assert {path: path.read_bytes() for path in held.parent.iterdir()} == before
 
 
 @pytest.mark.parametrize(("change", "hint"), [({"run": "s"}, "--run r"), ({"k": "4"}, "--k 3")])

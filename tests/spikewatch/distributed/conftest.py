@@ -1,7 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 from stream.wire.topics import Topics
-from tests.support.cli import estimates, spikewatch, wait_for
+from tests.support.cli import environment, estimates, wait_for
 from tests.support.kafka import read_topic
 
 BRISK = {
@@ -59,7 +62,9 @@ def roles(deploy, kafka):
 
 @pytest.fixture(scope="session")
 def undisturbed(tmp_path_factory):
-    """The estimates of the demo, in one process on the memory broker."""
+    """The estimates of the demo without its book, in one process on the memory broker."""
     out = tmp_path_factory.mktemp("undisturbed")
-    spikewatch("demo", "--out", out, "--no-report")
+    script = "from spikewatch.cli import demo, main; demo._book = lambda _: None; exit(main())"
+    words = sys.executable, "-c", script, "demo", "--out", out, "--no-report"
+    subprocess.run(words, env=environment(), check=True, capture_output=True)
     return (out / "estimates.jsonl").read_bytes()
