@@ -41,6 +41,7 @@ from stream.wire.messages import ACTIVE
 log = logging.getLogger(__name__)
 
 _MISSED_CHECKPOINTS = 3
+_TAKEOVER_SECONDS = 5.0
 _DESCRIPTION_SECONDS = 5.0
 _COMMIT_BYTES = 8_000_000
 
@@ -97,6 +98,17 @@ class AggregatorService(Consumer):
     async def _lead(self) -> None:
         while not await self._session():
             log.info("aggregator: a commit was refused; finding out whether another leads")
+            # It would be fenced in turn, unless it gets time to write its first checkpoint.
+            patience = Every(_TAKEOVER_SECONDS)
+            while not (patience() or self._run.stop.is_set()):
+                await self._refuse_if_replaced()
+                await asyncio.sleep(POLL_SECONDS)
+
+    async def _refuse_if_replaced(self) -> None:
+        """Raise if another aggregator has taken over, or a newer release wrote the checkpoint."""
+        last = await self._checkpoints.load()
+        if self._has_led and last and last.service["leader"] != self._identity:
+            raise FencedError(f"another aggregator has taken over run {self._run.topics.run}")
 
     async def _session(self) -> bool:
         """False if it was cut short by a refused commit."""
@@ -105,10 +117,7 @@ class AggregatorService(Consumer):
         await self._settings.claim(ours)
         written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
         await broker.create([topics.fusion, topics.context, *written])
-        # Opening a writer would fence whoever took over meanwhile, or wrote with a newer release.
-        last = await self._checkpoints.load()
-        if self._has_led and last and last.service["leader"] != self._identity:
-            raise FencedError(f"another aggregator has taken over run {topics.run}")
+        await self._refuse_if_replaced()  # opening a writer would fence the other
         writing = broker.writer(topics.name("aggregator"), [topic.name for topic in written])
         async with writing as writer, broker.reader() as reader:
             await self._resume(reader)

@@ -97,7 +97,8 @@ class Watch:
     def _judge_venue(self, venue: Venue, clocks: _Clocks, holds_up: bool, now: int) -> VenueHealth:
         if venue.reached != clocks.reached or venue.finished:
             clocks.reached, clocks.heard = venue.reached, now
-        late = FIRST_TIME < venue.reached < clocks.heard - self._round - SLACK
+        live = not (venue.finished or venue.replay)
+        late = live and FIRST_TIME < venue.reached < clocks.heard - self._round - SLACK
         clocks.late_since = (clocks.late_since or clocks.heard) if late else None
         if venue.finished or venue.status.latest == SET_ASIDE:
             clocks.beats.clear()  # if it comes back, its roles have not been missing meanwhile

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from consumers.aggregator.watch import SETTLING
+from consumers.aggregator.watch import PATIENCE, SETTLING
 from consumers.consuming import Every
 from consumers.heartbeats import BEAT_SECONDS
 from consumers.notify.blindness import Blindness
@@ -46,6 +46,7 @@ class Watchdog:
         self._blindness: Blindness | None = None
         """None until this process leads, and has read what people know."""
         self._telling = asyncio.Lock()
+        self._began = now()
 
     def sees(self) -> bool:
         health = self._aggregator.health
@@ -68,24 +69,30 @@ class Watchdog:
             await together(aggregate(), watch())
         except (Exception, asyncio.CancelledError):
             watching.cancel()
-            if (health := self._aggregator.health) and not self._run.stop.is_set():
+            health = self._aggregator.health
+            if health and (self._steady or self._broker.durable) and not self._run.stop.is_set():
                 with suppress(TimeoutError, BrokerError):
                     async with asyncio.timeout(_PARTING_SECONDS):
                         await self._say(health.failed(Condition.STOPPED))
                         await self._save()
             raise
 
+    @property
+    def _steady(self) -> bool:
+        """A process that fails at every start must not send a message at every start."""
+        return now() - self._began > SETTLING
+
     async def _watch(self) -> None:
-        began = now()
         while True:
             await asyncio.sleep(_STEP_SECONDS)
             health = self._aggregator.health
-            # A process that fails at every start must not see again at every start.
-            if health and (health.unseen or now() - began > SETTLING):
+            if health and (health.unseen or self._steady):
                 await self._say(health)
 
     async def _say(self, health: RunHealth) -> None:
         async with self._telling:
+            if now() - health.time > PATIENCE:  # the broker may have gone before it was read
+                self._blindness = self._blindness or Blindness()
             if self._blindness and (message := self._blindness.news(health, now())):
                 log.warning("aggregator: %s. %s", message.title, message.body.replace("\n", " "))
                 if all(venue.replay for venue in health.venues.values()):

@@ -1,5 +1,7 @@
 """Each venue's health, by a given clock."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,11 +11,14 @@ from consumers.aggregator.resuming import resume
 from consumers.aggregator.watch import Watch
 from consumers.checkpoints import Checkpoint
 from consumers.heartbeats import Heartbeat
+from consumers.node.machine import Node
 from stream.runtime.health import Condition
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
+from stream.wire.codec import encode, encode_batch
 from stream.wire.messages import REINSTATED, RETIRED, SET_ASIDE, End, Open, Status
 from tests.consumers.aggregator.watched import AN_ESTIMATE, GRACE, NOON, ROUND, Watched
+from tests.support.market import START, records, walk
 
 
 def test_silence_is_dated_from_the_last_bar_and_a_restart_resets_no_clock():
@@ -48,6 +53,24 @@ def test_a_venue_is_closed_until_it_is_due_and_then_unseen_from_its_last_bar():
     close_for_the_night(watched)
     assert list(watched.run(19 * 60).values()) == ["trading", "closed", "silent"]
     assert watched.health.venues["a"].since == NOON + ROUND
+
+
+@pytest.mark.parametrize(("gaps", "condition"), [([2], "silent"), (range(4), "closed")])
+def test_a_nodes_own_calendar_tells_nights_from_an_outage(gaps, condition):
+    model, stopped = Model(k=2, round=HOUR, warmup=2 * HOUR), START + 4 * DAY + 16 * HOUR
+    bars = replace(walk(4, (stopped - START) // (5 * MINUTE)), interval=5 * MINUTE)
+    edges = [
+        START,
+        *(START + day * DAY + hour * HOUR for day in gaps for hour in (16, 24)),
+        stopped,
+    ]
+    sessions = [bars.between(*edges[n : n + 2]) for n in range(0, len(edges), 2)]
+    output = Node("a", model).handle(records(b for s in sessions for b in encode_batch(s)), stopped)
+    aggregator, watch = Aggregator(model, Closing(), stopped), Watch(HOUR, GRACE, START)
+    aggregator.handle(records(map(encode, output.fusion)), stopped)
+    assert watch.judge(aggregator.rounds, stopped).sees
+    watch.hear(Heartbeat("node", ("a",)), stopped + 3 * HOUR)
+    assert watch.judge(aggregator.rounds, stopped + 3 * HOUR).venues["a"].condition == condition
 
 
 def test_a_worker_that_dies_at_night_is_missed_from_then():
@@ -145,6 +168,9 @@ def test_what_the_other_roles_say_of_a_venue_holds_at_once():
     assert watched.health.finished
     watched.rounds.set_status(Status("a", REINSTATED), 0, watched.now)
     watched.workers.add("a")
+    watched.lag = HOUR
+    assert watched.run(1) == {1: "starting"}
+    watched.lag = 0
     assert watched.run(5) == {1: "trading"}
     watched.rounds.end(End("a", NOON, 1, failed=True), watched.now)
     assert watched.run(1) == {1: "given up"}

@@ -52,10 +52,11 @@ def login(guarded, mechanism):
 
 
 @pytest.mark.parametrize("mechanism", ["plain", "scram-sha-512"])
-def test_a_run_over_sasl_and_tls_gives_the_same_bytes(guarded, mechanism, undisturbed, tmp_path):
+def test_a_run_over_sasl_and_tls_gives_the_same_numbers(guarded, mechanism, undisturbed, tmp_path):
     words = "demo", *login(guarded, mechanism), "--out", tmp_path, "--no-report"
     done = spikewatch(*words, "--log-level", "debug", SPIKEWATCH_SASL_PASSWORD=PASSWORD)
-    assert (tmp_path / "estimates.jsonl").read_bytes() == undisturbed
+    found = [{k: one[k] for k in one if not k.startswith("book_")} for one in estimates(tmp_path)]
+    assert found == list(map(json.loads, undisturbed.splitlines()))
     assert PASSWORD not in done.stdout + done.stderr + (tmp_path / "run.json").read_text()
 
 

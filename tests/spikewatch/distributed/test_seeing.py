@@ -10,7 +10,7 @@ from stream.runtime.times import DAY, HOUR, MINUTE, SECOND, format_time, now
 from stream.wire.codec import encode_batch
 from tests.support import cli
 from tests.support.cli import wait_for
-from tests.support.kafka import read_topic, write_topic
+from tests.support.kafka import cluster, read_topic, write_topic
 from tests.support.market import pieces, shocked, walk
 
 
@@ -50,12 +50,12 @@ def test_a_bar_from_the_future_is_named_and_the_crash_behind_it_is_told(roles):
 
 
 def test_silence_after_an_outage_and_a_publisher_a_day_behind_are_blindness(roles, hurried):
-    roles.common += ["--round", "4s", "--warmup", "24s"]
+    roles.common += ["--round", "2s", "--warmup", "24s"]
     node, aggregator = roles.node(), roles.aggregate("--grace", "1s")
     wait_for(lambda: aggregator.metric("aggregator_leading") and node.metric("healthy"))
 
     def recent(ago, count=100):
-        bars = walk(6, count, start=(now() - ago) // SECOND * SECOND - count * SECOND)
+        bars = walk(6, count, start=(now() - ago) // 2000 * 2000 - count * SECOND)
         return replace(bars, interval=SECOND)
 
     # Yesterday it stopped at this time of day too, for six hours.
@@ -63,7 +63,7 @@ def test_silence_after_an_outage_and_a_publisher_a_day_behind_are_blindness(role
     publish(roles, "a", recent(DAY), recent(DAY - 6 * HOUR), last)
     publish(roles, "b", recent(DAY))
     wait_for(lambda: conditions(aggregator).get("b") == "behind")
-    assert "The latest bars of b are old" in aggregator.get("/health")[1]
+    assert "b are old. The publisher or the worker is behind" in aggregator.get("/health")[1]
     wait_for(lambda: conditions(aggregator)["a"] == "silent")
 
     seen = latest(aggregator)
@@ -74,6 +74,23 @@ def test_silence_after_an_outage_and_a_publisher_a_day_behind_are_blindness(role
     aggregator.says("Monitor is blind. Since")
     node.kill()
     wait_for(lambda: conditions(aggregator) == {"a": "no worker", "b": "no worker"})
+
+
+@pytest.mark.slow
+def test_an_outage_of_the_broker_is_dated_from_its_start(deploy, hurried, tmp_path):
+    with cluster(tmp_path / "kafka") as kafka:
+        roles = deploy(kafka.url)
+        roles.common += ["--round", "1h", "--warmup", "30m"]
+        publish(roles, "a", walk(6, 90, start=now() // MINUTE * MINUTE - 90 * MINUTE))
+        _, aggregator = roles.node(), roles.aggregate()
+        wait_for(lambda: latest(aggregator)["sees"])
+        kafka.kill(0)
+        killed = format_time(now())
+        aggregator.says("Monitor is blind. Since .* The aggregator cannot reach Kafka")
+        assert latest(aggregator)["venues"]["a"]["unseen_since"] <= killed
+        assert "broker is back" not in aggregator.output
+        kafka.start(0)
+        aggregator.says("the broker is back(?s:.*)Monitor sees again")
 
 
 def test_a_setting_given_to_the_wrong_role_is_named_and_the_one_in_force_is_shown(roles):
