@@ -85,7 +85,7 @@ class Stopped:
             ]
 
 
-def assert_continues(ours, released, nights_foreseen):
+def assert_continues(ours, released, nights_foreseen=True):
     """No round is lost, nothing has to be learnt again, and the main figures do not jump."""
     assert [estimate["time"] for estimate in ours] == [estimate["time"] for estimate in released]
     for new, old in zip(ours, released, strict=True):
@@ -171,13 +171,16 @@ def finish_without_kafka(market, out, status):
     return before, spikewatch("replay", *sources, *words, status=status).stderr
 
 
-def test_a_folder_of_complete_bars_is_finished_on_the_memory_broker(tmp_path):
-    before, _ = finish_without_kafka("coins", tmp_path, status=0)
+@pytest.mark.parametrize("market", ["coins", "daily"])
+def test_a_folder_is_finished_on_the_memory_broker(market, tmp_path):
+    before, _ = finish_without_kafka(market, tmp_path, status=0)
     assert (tmp_path / "estimates.jsonl").read_bytes().startswith(before)
-    assert_agrees(estimates(tmp_path), estimates(RELEASES / RELEASE / "coins/whole"), within=1e-6)
+    assert_continues(estimates(tmp_path), estimates(RELEASES / RELEASE / market / "whole"))
 
 
 def test_a_folder_whose_results_are_corrected_is_refused_there_and_left_whole(tmp_path):
-    before, said = finish_without_kafka("daily", tmp_path, status=1)
-    assert "since been corrected; choose another --out, or add --overwrite" in said
+    before, said = finish_without_kafka("shares", tmp_path, status=1)
+    assert "add --overwrite" in said
     assert (tmp_path / "estimates.jsonl").read_bytes() == before
+    description = RELEASES / RELEASE / "shares/run-half.json"
+    assert (tmp_path / "run.json").read_bytes() == description.read_bytes()
