@@ -33,7 +33,7 @@ _REDRAWN_AFTER = 20
 def books(plan: Plan, history: History) -> Findings:
     length = history.length
     model = Model(round=length if length >= DAY else fitting_round(Model().round, [length]))
-    universe, count = tuple(sorted(history.labels)), len(plan.repeats(20))
+    universe, count = tuple(sorted(history.labels)), len(plan.repeats(10))
     rng = np.random.default_rng(plan.seed)
     returns, held, least = [], [], LeastVariance(len(universe))
     deviations: dict[str, list[Floats]] = defaultdict(list)

@@ -16,7 +16,7 @@ MOST_FACTORS = 20
 _ASSETS_PER_FACTOR = 3
 _LEAST_SPECIFIC = 0.01
 """No asset is all factors, so the covariance is never singular."""
-_ITERATIONS = 4
+_ITERATIONS = 3
 
 
 def factor_loadings(subspace: Subspace, *, corrected: bool = True) -> Floats:

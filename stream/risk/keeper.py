@@ -152,9 +152,9 @@ class BookKeeper:
 
 def simple_returns(moves: Floats, columns: Ints) -> tuple[Floats, list[int]]:
     """Over all the bars of log `moves`, for the assets in `columns`; and which of those split."""
-    held, split = moves[:, columns], []
+    held, split = moves.take(columns, axis=1), []
     if held.size and abs(held).max() > _SPLITS[0] / 2:
         market = np.median(moves, axis=1, keepdims=True)
         splits = abs(abs(held - market)[..., None] - _SPLITS).min(axis=2) < _SPLIT_TOLERANCE
         held, split = np.where(splits, market, held), splits.nonzero()[1].tolist()
-    return np.expm1(np.minimum(held.sum(axis=0), _LARGEST_MOVE)), split
+    return np.expm1(np.minimum(np.add.reduce(held), _LARGEST_MOVE)), split

@@ -8,6 +8,7 @@ market, and otherwise each asset's own. So a burst in one asset does not raise i
 """
 
 import math
+from collections import deque
 from copy import copy
 from typing import Self
 
@@ -19,16 +20,16 @@ from stream.market.rows import Rows
 from stream.risk.covariance import Covariance
 from stream.risk.factors import factor_loadings
 from stream.risk.moments import Moments
-from stream.signals.outlook import Outlook, realised_variance
-from stream.signals.trading_time import halted_rounds
-from stream.signals.volatility import Forecast
+from stream.signals.outlook import realised_variance
+from stream.signals.trading_time import TradingTime, halted_rounds
+from stream.signals.volatility import LEAST_HORIZONS, MOST_HORIZONS, tail
 from stream.spectral.subspace import Subspace
 
 _LEAST_BARS = 8
 """An asset has a forecast once it has been seen for this many bars."""
 _PATIENCE_HORIZONS = 10
 """An asset that has not traded for this long is taken to be delisted."""
-_REFIT_HORIZONS = 5
+_REFIT_HORIZONS = 10
 _ACCIDENT_DEVIATIONS = 10
 """An asset's own accident may be a collapse or a bad tick. It raises its volatility only so far."""
 
@@ -55,12 +56,14 @@ class RiskModel:
     _as_market: Floats
     """Each factor's squared correlation with the equal-weighted market."""
     _refit_at: int
-    _outlook: Outlook
-    _forecast: Forecast
-    """For the venue's own equal-weighted market."""
+    _time: TradingTime
+    _deviation: float
+    """The equal-weighted market's, as forecast for the horizon under way."""
+    _standardised: deque[float]
+    """Its past returns over those. Their tail is found only when the table is asked for."""
 
     def __init__(self, round_length: int, horizon: int) -> None:
-        self._round, self._horizon = round_length, horizon
+        self._horizon = horizon
         self.corrected = True
         """Only a study turns the correction of the spikes off, to measure what it adds."""
         self.symbols, self._trading, self._leaving = (), (), {}
@@ -68,7 +71,8 @@ class RiskModel:
         self._rounds = self._bars = self._refit_at = 0
         self._moments, self._ahead = Moments(horizon), 0.0
         self._loadings, self._specific, self._as_market = np.empty((0, 0)), np.empty(0), np.empty(0)
-        self._outlook, self._forecast = Outlook(horizon, round_length), Forecast()
+        self._time, self._deviation = TradingTime(round_length), 0.0
+        self._standardised = deque(maxlen=MOST_HORIZONS)
 
     @property
     def is_ready(self) -> bool:
@@ -79,19 +83,23 @@ class RiskModel:
         assert rows.moves is not None
         self._follow(rows.symbols)
         bars, assets = rows.returns.shape
-        market = rows.returns.sum(axis=1) / assets
-        self._forecast = self._outlook.update(
-            *(rows.end // self._round, sum(market.tolist()), realised_variance(market)),
-            *(bars, rows.closures, halted_rounds(rows)),
-        )
+        market = np.add.reduce(rows.returns, axis=1) / assets
         returns = self.widen(rows.returns)
         if np.count_nonzero(accidents := rows.moves - rows.returns):
-            usual, _, own = self._moments.variances()
+            usual, _, own = self._moments.variances(np.arange(len(self.symbols)))
             bound = _ACCIDENT_DEVIATIONS * np.sqrt(usual * own / bars)
             returns = returns + self.widen(accidents).clip(-bound, bound)
-        self._moments.update(returns, market, self._outlook.span)
+        variances = (
+            (realised_variance(market), self._market_variance()) if rows.closures else (0, 0)
+        )
+        span = self._time.span(rows.end, rows.closures, halted_rounds(rows), *variances)
+        self._ahead = self._time.ahead(rows.end, rows.closures, self._horizon)
+        self._moments.update(returns, market, span)
         self._rounds, self._bars = self._rounds + 1, self._bars + bars
-        self._ahead = self._outlook.ahead
+        if (market_return := self._moments.end_horizon()) is not None:
+            if self._deviation:
+                self._standardised.append(market_return / self._deviation)
+            self._deviation = self._market_deviation() if self.is_ready else 0.0
 
     def keep_fitted(self, subspace: Subspace) -> None:
         """Fit the factors if that is due. Call it each round, once the tracker has had the rows."""
@@ -116,13 +124,17 @@ class RiskModel:
         wide[:, self._columns] = returns
         return wide
 
-    def covariance(self, columns: Ints | slice = slice(None)) -> Covariance:
+    def covariance(self, columns: Ints | None = None) -> Covariance:
         """Over the next horizon. An asset with no forecast yet has a deviation of 0."""
+        if columns is None:
+            columns = np.arange(len(self.symbols))
         usual, market, own = self._moments.variances(columns)
         scale = usual * self._ahead * (self._listed[columns] <= self._bars - _LEAST_BARS)
         own *= scale
         factors = own[:, None] + (scale * market - own)[:, None] * self._as_market
-        return Covariance(self._loadings[columns] * np.sqrt(factors), self._specific[columns] * own)
+        return Covariance(
+            self._loadings.take(columns, axis=0) * np.sqrt(factors), self._specific[columns] * own
+        )
 
     def systemic(self) -> tuple[Floats, Floats, Floats]:
         """Each asset's beta, marginal expected shortfall and ΔCoVaR. NaN is not known yet.
@@ -130,8 +142,18 @@ class RiskModel:
         Both of the last two take the asset and the market to be related by their regression.
         """
         beta, correlation = self._moments.betas()
-        at_risk, shortfall = self._forecast.value_at_risk, self._forecast.expected_shortfall
-        return beta, beta * (shortfall or math.nan), correlation * (at_risk or math.nan)
+        at_risk = shortfall = math.nan
+        if len(self._standardised) >= LEAST_HORIZONS:
+            at_risk, shortfall = self._market_deviation() * np.array(
+                tail(np.array(self._standardised))
+            )
+        return beta, beta * shortfall, correlation * at_risk
+
+    def _market_variance(self) -> float:
+        return self._moments.market_variance(int(self._listed.argmin()))
+
+    def _market_deviation(self) -> float:
+        return math.sqrt(self._ahead * self._market_variance())
 
     def _follow(self, trading: tuple[str, ...]) -> None:
         """Take in listings, and give up on assets that have stopped."""

@@ -55,36 +55,42 @@ class Moments:
 
     def update(self, returns: Floats, market: Floats, span: float) -> None:
         """Take a round's bars, which hold the variance of `span` ordinary rounds."""
-        weights = np.ones((2, len(market)))
-        weights[1] = leverage(market) / span
-        moments, weighted = np.empty((3, 2, returns.shape[1])), weights * market
-        moments[0] = weights.dot(returns * returns)
-        moments[1] = weighted.dot(returns)
-        moments[2] = weighted.dot(market)[:, None]
-        self._quick.update(moments[:, 1].ravel(), len(market), self._horizon)
-        self._bars += moments[:, 0]
-        self._returns += weights[0].dot(returns)
+        weights, moments = leverage(market), np.empty(self._bars.shape)
+        weights.dot(returns * returns, out=moments[0])
+        weights *= market
+        weights.dot(returns, out=moments[1])
+        moments[2] = weights.dot(market)
+        self._bars += moments
+        self._quick.update(moments.ravel() / span, len(market), self._horizon)
+        self._returns += np.add.reduce(returns)
         self._market, self._rounds = self._market + sum(market.tolist()), self._rounds + 1
-        if self._rounds >= self._horizon:
-            self._end_horizon()
 
-    def _end_horizon(self) -> None:
+    def end_horizon(self) -> float | None:
+        """If the latest round ended a horizon, learn from it and give the market's return."""
+        if self._rounds < self._horizon:
+            return None
+        whole = self._market
         self._slow *= _SLOW_DECAY
         bars, (squares, products, market) = self._slow
         bars += self._bars
         squares += self._returns**2
-        products += self._returns * self._market
-        market += self._market**2
+        products += self._returns * whole
+        market += whole**2
         self._rounds, self._market = 0, 0.0
         self._returns[:] = self._bars[:] = 0
+        return whole
 
-    def variances(self, columns: Ints | slice = slice(None)) -> Variances:
-        means = self._quick.means.reshape(3, 3, self._bars.shape[1])[..., columns]
-        usual, forecast = means[-1] + 1e-300, means.sum(axis=0) / len(means)
+    def variances(self, columns: Ints) -> Variances:
+        means = self._quick.means.reshape(3, 3, -1).take(columns, axis=2)
+        usual = means[-1] + 1e-300
         beta = usual[1] / usual[2]
-        both = np.array([usual, forecast]).swapaxes(0, 1)
-        own = both[0] + beta * (beta * both[2] - 2 * both[1]) + _LEAST_OWN * usual[0]
-        return Variances(means[-1, 0], forecast[2] / usual[2], own[1] / own[0])
+        own = means[:, 0] + beta * (beta * means[:, 2] - 2 * means[:, 1]) + _LEAST_OWN * usual[0]
+        market = np.add.reduce(means[:, 2]) / (3 * usual[2])
+        return Variances(means[-1, 0], market, np.add.reduce(own) / (3 * own[-1]))
+
+    def market_variance(self, oldest: int) -> float:
+        """The forecast for an ordinary round, over the time since that asset was listed."""
+        return self._quick.variance_of(2 * len(self._returns) + oldest)
 
     def betas(self) -> tuple[Floats, Floats]:
         """Each asset's beta to the market, and its correlation with it, over horizons."""

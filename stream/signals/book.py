@@ -57,6 +57,8 @@ class Part:
 
 
 def largest(values: Mapping[str, float]) -> dict[str, float]:
+    if not values:
+        return {}
     names = sorted(values, key=lambda name: -abs(values[name]))[:_NAMED]
     return {name: values[name] for name in names if values[name]}
 

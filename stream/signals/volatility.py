@@ -30,7 +30,7 @@ _LARGEST_RATIO = 20.0
 
 def leverage(market: Floats) -> Floats:
     """Each bar's weight, 1 − γ sign r: falls foretell more volatility than rises do."""
-    return 1 - _LEVERAGE * np.sign(market)
+    return np.asarray(1 - np.copysign(_LEVERAGE, market))
 
 
 def leveraged_squares(market: Floats) -> Floats:
@@ -56,11 +56,16 @@ class Volatility:
     def variance(self) -> Floats:
         return np.asarray(self.means.sum(axis=0) / len(_HALF_LIVES))
 
+    def variance_of(self, series: int) -> float:
+        """One series' `variance`, without the work of the others'."""
+        pairs = zip(self._sums[:, series].tolist(), self._weights[:, series].tolist(), strict=True)
+        return sum(total / weight for total, weight in pairs if weight) / len(_HALF_LIVES)
+
     def update(self, variance: Floats | float, bars: int, horizon: int) -> None:
         """Take the variances of a round of `bars`, when a horizon is that many rounds."""
         decay = _decay(bars, horizon)
         self._sums = decay * self._sums + variance
-        self._weights = decay * self._weights + 1
+        self._weights = decay * self._weights + 1.0
 
     def reindex(self, source: Ints) -> None:
         """Take each series from its column in `source`, where -1 is a newcomer."""
@@ -84,7 +89,7 @@ def tail(returns: Floats) -> tuple[float, float]:
     whole = int(rank)
     worst = np.partition(returns, (whole - 1, whole))
     quantile = float(worst[whole - 1] + (rank - whole) * (worst[whole] - worst[whole - 1]))
-    return stretch * max(-quantile, 0.0), stretch * max(-float(worst[:whole].mean()), 0.0)
+    return stretch * max(-quantile, 0.0), stretch * max(-float(worst[:whole].sum()) / whole, 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,7 +151,7 @@ class LossForecast:
             breach = self._settle(horizon_return)
         at_risk = shortfall = None
         if self._tail:
-            at_risk, shortfall = (deviation * loss for loss in self._tail)
+            at_risk, shortfall = deviation * self._tail[0], deviation * self._tail[1]
         if self._elapsed == 0:
             self._deviation = self._in_force = deviation
             self._at_risk = at_risk if deviation else None
@@ -163,7 +168,7 @@ class LossForecast:
         """Learn from the horizon that has ended, and say whether it breached its forecast."""
         if self._deviation > 1e-50:
             ratio = max(horizon_return / self._deviation, -_LARGEST_RATIO)
-            self._standardised = np.append(self._standardised, ratio)[-MOST_HORIZONS:]
+            self._standardised = np.concatenate((self._standardised, [ratio]))[-MOST_HORIZONS:]
             if len(self._standardised) >= LEAST_HORIZONS:
                 self._tail = tail(self._standardised)
         return None if self._at_risk is None else horizon_return < -self._at_risk

@@ -11,6 +11,8 @@ from stream.state import SavedAs
 _IN_PLACE_FROM = 256
 """From this many assets, working on one triangle of S in place repays importing SciPy."""
 
+_BLOCK = 128
+
 _SHIFT = 1e-12
 """Added to S, relative to its trace, so that a direction along which S is 0 stays put."""
 
@@ -160,13 +162,14 @@ class Subspace:
         if len(kept) <= self._k:
             self._start(len(source))
             return 0.0
-        old = _mirror(self._matrix)[np.ix_(kept, kept)]
-        means = old.mean(axis=0)
-        grown = np.block([[old, means[:, None]], [means, means.mean()]])
+        old, new = _mirror(self._matrix), np.flatnonzero(~known)
+        self._matrix = old.take(source, axis=0).take(source, axis=1)
+        if len(new):
+            means = known.dot(self._matrix) / len(kept)
+            means[new] = means[known].mean()
+            self._matrix[new], self._matrix[:, new] = means, means[:, None]
+            self._matrix[new, new] = old.diagonal()[kept].mean()
         place = np.where(known, np.cumsum(known) - 1, len(kept))
-        self._matrix = np.ascontiguousarray(grown[np.ix_(place, place)])
-        new = np.flatnonzero(~known)
-        self._matrix[new, new] = old.diagonal().mean()
         loadings = self.directions[:, kept]
         self.directions = _orthonormal(np.c_[loadings, loadings.mean(axis=1)][:, place])
         return len(kept) / len(source)
@@ -177,7 +180,13 @@ def _upper(p: int) -> np.typing.NDArray[np.bool_]:
 
 
 def _mirror(matrix: Floats) -> Floats:
-    return np.ascontiguousarray(np.where(_upper(len(matrix)), matrix, matrix.T))
+    """Copy the upper triangle to the lower one, in place. Blocks keep that within the cache."""
+    for start in range(0, len(matrix), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        matrix[rows, :start] = matrix[:start, rows].T
+        corner = matrix[rows, rows]
+        corner[:] = np.where(_upper(len(corner)), corner, corner.T)
+    return matrix
 
 
 def _orthonormal(vectors: Floats) -> Floats:
