@@ -10,15 +10,13 @@ A crash before 2 has published nothing, and one after it is mended by copying th
 lines from the topic. The broker takes commits from the newest aggregator only.
 """
 
-import asyncio
 import logging
-import secrets
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import orjson
 
+from consumers.aggregator.leadership import Leadership
 from consumers.aggregator.machine import Aggregator, Closing, EstimateRecord
 from consumers.aggregator.recording import catch_up, note_settings
 from consumers.aggregator.resuming import make_checkpoint, resume
@@ -33,15 +31,13 @@ from stream.runtime.agreement import SettingsTopic
 from stream.runtime.changes import NOBODY, NOTIFY, round_after
 from stream.runtime.errors import BrokerError, BrokerUnavailableError, FencedError, MessageError
 from stream.runtime.service import Run
-from stream.runtime.times import SECOND, now, parse_time
+from stream.runtime.times import now, parse_time
 from stream.signals.episodes import Event
 from stream.wire.codec import decode_context
 from stream.wire.messages import ACTIVE
 
 log = logging.getLogger(__name__)
 
-_MISSED_CHECKPOINTS = 3
-_TAKEOVER_SECONDS = 5.0
 _DESCRIPTION_SECONDS = 5.0
 _COMMIT_BYTES = 8_000_000
 
@@ -57,8 +53,7 @@ class AggregatorService(Consumer):
         self._settings = SettingsTopic(run.brokers.fusion, run.topics)
         self._broker = run.brokers.fusion
         self._checkpoints = Checkpoints(self._broker, run.topics.checkpoints().name)
-        self._identity = secrets.token_hex(8)
-        self._has_led = False
+        self._leadership = Leadership(run, self._checkpoints)
         self._watch = Watch(run.model.round, closing.grace, now())
         self._heartbeats = heartbeats_topic(run.topics)
         self._old_heartbeats = range(0)
@@ -77,38 +72,22 @@ class AggregatorService(Consumer):
                 if not stand_by:
                     raise
                 log.warning("aggregator: another has taken over this run; standing by")
-                self._has_led = False
                 self.telemetry.stand_by()
-                await self._run.unless_stopped(self._persist(self._watch_the_leader))
+                await self._run.unless_stopped(self._persist(self._stand_by))
             else:
                 return
 
-    async def _watch_the_leader(self) -> None:
-        """Return once the leader has stopped writing checkpoints."""
-        topic = self._run.topics.checkpoints().name
-        patience = _MISSED_CHECKPOINTS * self._recovery.checkpoint_every / SECOND
-        last, since = None, time.monotonic()
-        while time.monotonic() - since < patience:
-            if last != (last := (await self._broker.bounds([topic]))[topic].stop):
-                since = time.monotonic()
+    async def _stand_by(self) -> None:
+        def answered() -> None:
             self._broker_answered()
             self.telemetry.beat()
-            await asyncio.sleep(min(1.0, patience / 10))
+
+        await self._leadership.stand_by(self._recovery.checkpoint_every, answered)
 
     async def _lead(self) -> None:
         while not await self._session():
             log.info("aggregator: a commit was refused; finding out whether another leads")
-            # It would be fenced in turn, unless it gets time to write its first checkpoint.
-            patience = Every(_TAKEOVER_SECONDS)
-            while not (patience() or self._run.stop.is_set()):
-                await self._refuse_if_replaced()
-                await asyncio.sleep(POLL_SECONDS)
-
-    async def _refuse_if_replaced(self) -> None:
-        """Raise if another aggregator has taken over, or a newer release wrote the checkpoint."""
-        last = await self._checkpoints.load()
-        if self._has_led and last and last.service["leader"] != self._identity:
-            raise FencedError(f"another aggregator has taken over run {self._run.topics.run}")
+            await self._leadership.after_refused_commit()
 
     async def _session(self) -> bool:
         """False if it was cut short by a refused commit."""
@@ -117,13 +96,13 @@ class AggregatorService(Consumer):
         await self._settings.claim(ours)
         written = [topics.estimates, topics.events, topics.dead_letters, topics.checkpoints()]
         await broker.create([topics.fusion, topics.context, *written])
-        await self._refuse_if_replaced()  # opening a writer would fence the other
+        await self._leadership.refuse_if_replaced()  # opening a writer would fence the other
         writing = broker.writer(topics.name("aggregator"), [topic.name for topic in written])
         async with writing as writer, broker.reader() as reader:
             await self._resume(reader)
             try:
                 await self._commit(writer, reader, [], [])
-                self._has_led = True
+                self._leadership.has_led = True
                 await self._settings.record(ours, {None: self._next_round()})
                 self._describe()
                 self._judge()
@@ -138,8 +117,6 @@ class AggregatorService(Consumer):
                 self._judge()
                 await self._commit(writer, reader, [], [], final=True)
             except FencedError:
-                # A transaction that timed out looks the same. The next session tells which.
-                self._has_led = True
                 return False
         return True
 
@@ -276,7 +253,7 @@ class AggregatorService(Consumer):
             context = reader.positions[topics.context.name]
             heard = reader.positions.get(self._heartbeats.name, 0)
             checkpoint = make_checkpoint(
-                self.aggregator, self._watch, self._identity, context, heard
+                self.aggregator, self._watch, self._leadership.identity, context, heard
             )
             messages += self._checkpoints.messages(checkpoint)
         await writer.commit(messages + letters)
