@@ -2,7 +2,7 @@
 
 Started again, it goes on where it left off, and mends or refills its file from the topic. If two
 run, the newer writes and the older stands by. Give every role of a run the same settings. A
-restart may change --threshold, the signals' windows, --horizon and --notify.
+restart may change --threshold, the signals' windows, --horizon, --limit and --notify.
 
 examples:
   spikewatch aggregate --broker kafka://127.0.0.1:9092 --run prod --out runs/prod
@@ -12,6 +12,7 @@ examples:
 import argparse
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -58,7 +59,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
         await agree(run.brokers.fusion, run.topics, own)
         folder = config[Output].folder(run, verify=True, notified=notified, own=own)
         service = AggregatorService(run, config[Closing], config[Recovery], folder)
-        service.on_estimate = _log_estimate
+        service.on_estimate = _estimate_logger(run.model)
         address, roles = config[Watching].metrics, [service.telemetry]
         with serving(address, run, roles, always=True, folder=folder.path), ExitStack() as stack:
             if await run.unless_stopped(_take(folder, stack, service.telemetry)):
@@ -71,9 +72,18 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     process.pass_on_interrupt()
 
 
-def _log_estimate(record: EstimateRecord) -> None:
-    if log.isEnabledFor(level := logging.WARNING if record["alarm"] else logging.DEBUG):
-        log.log(level, "%s", headline(record))
+def _estimate_logger(model: Model) -> Callable[[EstimateRecord], None]:
+    unchecked = model.limit is not None
+
+    def log_estimate(record: EstimateRecord) -> None:
+        nonlocal unchecked
+        if unchecked and "book_gross" not in record:
+            log.warning("--limit is on a book's value at risk, and no worker has a --book")
+        unchecked = False
+        if log.isEnabledFor(level := logging.WARNING if record["alarm"] else logging.DEBUG):
+            log.log(level, "%s", headline(record))
+
+    return log_estimate
 
 
 async def _take(folder: RunFolder, stack: ExitStack, telemetry: Telemetry) -> RunFolder:

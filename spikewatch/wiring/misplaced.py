@@ -5,7 +5,7 @@ One file may serve every role, so it is a mistake only if the role that uses it 
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 
 from stream.runtime import releases, settings
@@ -30,9 +30,11 @@ async def warn_of_misplaced(run: Run, role: str, given: Callable[[str], bool]) -
             await topic.refresh()
             in_force = topic.in_force()
             split = releases.SPLITTER in releases.roles_of(in_force)
-            for name in names:
-                if role not in (users := _users(name, split)):
-                    _compare(run.model.describe([name]), in_force, role, users[0], said)
+            for name, (flag, value) in zip(names, run.model.describe(names).items(), strict=True):
+                users, theirs = _users(name, split), in_force.get(flag)
+                if role not in users and said.get(flag, "") != theirs:
+                    said[flag] = theirs
+                    _say(flag, value, theirs, users[0])
         await asyncio.sleep(_LOOK_SECONDS)
 
 
@@ -48,18 +50,9 @@ def _users(name: str, split: bool) -> list[str]:
     return [role for role in used if name in used[role]]
 
 
-def _compare(
-    ours: Mapping[str, str],
-    in_force: Mapping[str, str],
-    role: str,
-    user: str,
-    said: dict[str, str | None],
-) -> None:
-    for flag, value in ours.items():
-        if said.get(flag, "") == (theirs := in_force.get(flag)):
-            continue
-        said[flag], text = theirs, f"--{flag} {value} does nothing for {_NAMES[role]}"
-        if theirs is None:
-            log.info("%s; it must be given to %s", text, _NAMES[user])
-        elif theirs != value:
-            log.warning("%s, and %s is in force; give it to %s", text, theirs, _NAMES[user])
+def _say(flag: str, value: str, in_force: str | None, user: str) -> None:
+    text = f"--{flag} {value} is a setting of {_NAMES[user]}"
+    if in_force is None:
+        log.info("%s, and must be given there", text)
+    elif in_force != value:
+        log.warning("%s, where %s is in force; give it there", text, in_force)

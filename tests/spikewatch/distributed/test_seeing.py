@@ -95,12 +95,13 @@ def test_an_outage_of_the_broker_is_dated_from_its_start(deploy, hurried, tmp_pa
 
 def test_a_setting_given_to_the_wrong_role_is_named_and_the_one_in_force_is_shown(roles):
     node = roles.node("--warmup", "30m", "--slide", "5%", "--threshold", 9, "--horizon", "2h")
-    words = "--fall", "2%", "--slide", "5%", "--horizon", "2h"
+    words = "--fall", "2%", "--slide", "5%", "--horizon", "2h", "--limit", 500
     aggregator = roles.aggregate(*words)
     publish(roles, "a", walk(6, 120))
     roles.reach(1)
-    aggregator.says("--fall 0.02 does nothing for the aggregator, and 0.04 is in force; .* workers")
-    node.says("--threshold 9 does nothing for the node workers, and 60 is in force")
+    aggregator.says("--fall 0.02 is a setting of the node workers, where 0.04 is in force")
+    node.says("--threshold 9 is a setting of the aggregator, where 60 is in force")
+    aggregator.says("--limit is on a book's value at risk, and no worker has a --book")
     assert (aggregator.output + node.output).count("is in force") == 2
 
     def shown(*flags):
