@@ -7,7 +7,7 @@ seven positions could lose.
 examples:
   spikewatch demo
   spikewatch demo --seed 7 --method paper --out runs/demo
-  spikewatch demo --limit 9000
+  spikewatch demo --limit 30000
   spikewatch demo --speed 900 --metrics 127.0.0.1:9464
 """
 

@@ -12,7 +12,7 @@ from stream.risk.book import Book, Holdings, Placed
 from stream.risk.model import RiskModel
 from stream.risk.table import AssetTable
 from stream.runtime.settings import Model
-from stream.signals.book import Part, largest
+from stream.signals.book_parts import Part, largest
 from stream.spectral.subspace import Subspace
 
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])

@@ -1,74 +1,25 @@
 """What the book could lose: the venues' parts, joined by their correlation. See docs/book.md."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from itertools import combinations
-from typing import Annotated, Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from msgspec import Meta
 
 from stream.arrays import Floats
 from stream.runtime.settings import Model
-from stream.runtime.times import DAY, FIRST_TIME, SECOND, format_time
-from stream.signals.declaration import Chart, ClosedRound, Key, Line, Share, Signal, Total
+from stream.runtime.times import DAY, SECOND, format_time
+from stream.signals.book_parts import Correlations, Part, largest
+from stream.signals.declaration import Chart, ClosedRound, Key, Line, Signal, Total
 from stream.signals.volatility import LossForecast
 
 UNHEARD = "(venues not heard from)"
 
-_NAMED = 5
 _WELL_UNDER = 0.8
 """A book is back within its limit only under this share of it, or it would ring at every round."""
-_DECAY = 0.5 ** (1 / 200)
-"""What a round keeps of the memory of how two parts move together."""
-_LOUDEST_ROUND = 10.0
 _GIVEN_UP_AFTER = 10 * DAY
-
-_Amount = Annotated[float, Meta(ge=-1e40, le=1e40)]
-_Size = Annotated[float, Meta(ge=0, le=1e40)]
-_Name = Annotated[str, Meta(max_length=100)]
-
-
-@dataclass(frozen=True, slots=True)
-class Part:
-    """What a venue tells of its positions. Amounts are in the book's currency."""
-
-    deviation: _Size
-    """Of their profit over the next `horizon` rounds."""
-    horizon: Annotated[int, Meta(ge=1, le=2**40)]
-    profit: _Amount
-    """Over the round."""
-    factor_share: Share
-    gross: _Size
-    whole: _Size
-    """The gross value of the book that the venue was given, at all venues."""
-    unpriced_value: _Size = 0.0
-    since: Annotated[int, Meta(ge=FIRST_TIME, le=-2 * FIRST_TIME)] | None = None
-    """When the positions last changed."""
-    kept: Annotated[float, Meta(ge=-1, le=1)] = 1.0
-    """If that was now: the correlation of the new positions with the old."""
-    contributions: Annotated[dict[_Name, _Amount], Meta(max_length=_NAMED)] = field(
-        default_factory=dict
-    )
-    """The largest shares of the part's variance."""
-    unpriced: Annotated[dict[_Name, _Size], Meta(max_length=_NAMED)] = field(default_factory=dict)
-    """The largest positions that have no prices."""
-
-
-def largest(values: Mapping[str, float]) -> dict[str, float]:
-    if not values:
-        return {}
-    names = sorted(values, key=lambda name: -abs(values[name]))[:_NAMED]
-    return {name: values[name] for name in names if values[name]}
-
-
-class _Together(NamedTuple):
-    """Discounted sums for two parts, whose profits over their deviations are x and y."""
-
-    xy: float = 0.0
-    xx: float = 0.0
-    yy: float = 0.0
 
 
 class BookFusion:
@@ -76,14 +27,15 @@ class BookFusion:
 
     _parts: dict[str, Part]
     _heard: dict[str, int]
-    _together: dict[tuple[str, str], _Together]
+    _correlations: Correlations
     _loss: LossForecast
     _episode: int | None
     """When the book passed its limit, while it is over it."""
 
     def __init__(self, model: Model) -> None:
         self._round, self._horizon, self._limit = model.round, model.horizon_rounds, model.limit
-        self._parts, self._heard, self._together, self._episode = {}, {}, {}, None
+        self._parts, self._heard, self._episode = {}, {}, None
+        self._correlations = Correlations()
         self._loss = LossForecast(model.horizon_rounds)
 
     def update(self, closed: ClosedRound) -> dict[str, Any]:
@@ -91,7 +43,7 @@ class BookFusion:
         if not (fresh or self._parts):
             return {}
         before = self._parts
-        self._learn(fresh)
+        self._correlations.update(before, fresh)
         self._heard |= dict.fromkeys(fresh, closed.end)
         self._parts = {
             venue: part
@@ -115,33 +67,8 @@ class BookFusion:
         is_silent = venue not in closed.estimates and venue not in closed.retired
         return is_silent and closed.end - self._heard[venue] < patience
 
-    def _learn(self, fresh: Mapping[str, Part]) -> None:
-        ratios = {
-            venue: max(-_LOUDEST_ROUND, min(part.profit / old.deviation, _LOUDEST_ROUND))
-            for venue, part in fresh.items()
-            if (old := self._parts.get(venue)) and old.deviation
-        }
-        for (a, x), (b, y) in combinations(ratios.items(), 2):
-            xy, xx, yy = (_DECAY * total for total in self._together.get((a, b), _Together()))
-            self._together[a, b] = _Together(xy + x * y, xx + x * x, yy + y * y)
-        # The past of positions that have changed counts as far as the new ones resemble them.
-        for (a, b), (xy, xx, yy) in self._together.items():
-            if (kept := math.prod(fresh[v].kept for v in (a, b) if v in fresh)) != 1:
-                self._together[a, b] = _Together(xy * kept**3, xx * kept**2, yy * kept**2)
-
-    def _covariances(self) -> dict[str, float]:
-        """Each part's with the whole book. They add up to its variance."""
-        deviations = {venue: part.deviation for venue, part in self._parts.items()}
-        covariances = {venue: deviation**2 for venue, deviation in deviations.items()}
-        for a, b in combinations(deviations, 2):
-            xy, xx, yy = self._together.get((a, b), _Together())
-            shared = deviations[a] * deviations[b] * xy / math.sqrt(xx * yy) if xx * yy else 0.0
-            covariances[a] += shared
-            covariances[b] += shared
-        return covariances
-
     def _describe(self, end: int, fresh: Mapping[str, Part], changed: bool) -> dict[str, Any]:
-        parts, covariances = self._parts, self._covariances()
+        parts, covariances = self._parts, self._correlations.covariances(self._parts)
         # Correlations that were learnt in different rounds could let a hedge seem perfect.
         variance = max(
             sum(covariances.values()), 1e-4 * sum(p.deviation**2 for p in parts.values())
@@ -151,16 +78,14 @@ class BookFusion:
             end // self._round, profit, math.sqrt(variance), changed=changed
         )
 
-        contributions: dict[str, float] = {}
-        unpriced: dict[str, float] = {}
+        contributions: dict[str, float] = defaultdict(float)
+        unpriced: dict[str, float] = defaultdict(float)
         for venue, part in parts.items():
-            for name, share in (
-                (part.contributions or {f"({venue})": 1.0}).items() if variance else ()
-            ):
-                share *= covariances[venue] / variance
-                contributions[name] = contributions.get(name, 0.0) + share
+            weight = covariances[venue] / variance if variance else 0.0
+            for name, share in (part.contributions or {f"({venue})": 1.0}).items():
+                contributions[name] += weight * share
             for name, value in part.unpriced.items():
-                unpriced[name] = unpriced.get(name, 0.0) + value
+                unpriced[name] += value
         heard = sum(part.gross for part in parts.values())
         gross = max([heard, *(part.whole for part in (fresh or parts).values())])
         unpriced[UNHEARD] = gross - heard if gross > heard * (1 + 1e-9) else 0.0

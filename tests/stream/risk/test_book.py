@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from consumers.node.machine import Node
 from stream.runtime.times import FIRST_TIME, MINUTE, format_time, parse_time
-from stream.signals.book import UNHEARD, BookFusion, Part
+from stream.signals.book import UNHEARD, BookFusion
+from stream.signals.book_parts import Part
 from stream.signals.declaration import ClosedRound
 from stream.state import load, save
 from stream.wire.codec import encode, pack, unpack
