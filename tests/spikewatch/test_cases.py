@@ -1,4 +1,4 @@
-"""Inputs that once gave wrong results or were refused, each beside the same market in a plain form."""
+"""Inputs that were once misread or refused, each beside the same market in a plain form."""
 
 from dataclasses import dataclass
 from statistics import median
