@@ -165,15 +165,13 @@ async def test_a_restart_repeats_only_the_message_in_flight(desk, hook):
 
 
 async def test_a_standby_and_a_sender_that_was_replaced_send_nothing(desk, hook, other_hook):
-    async with desk.running(hook.url):
-        await desk.publish(event(now()))
-        await until(lambda: hook.got)
-        async with desk.running(other_hook.url), desk.running(hook.url, leading=False):
-            await desk.publish(event(now(), "critical"))
-            await until(lambda: "failure" in [got["type"] for got in other_hook.got])
-            await desk.publish(event(now(), "over"))
-            await until(lambda: other_hook.got[-1]["type"] == "success")
-    assert "success" not in [got["type"] for got in hook.got]
+    async with desk.running(hook.url) as old:
+        await until(lambda: old._stored)
+        async with desk.running(other_hook.url) as new, desk.running(hook.url, leading=False):
+            await until(lambda: new._stored)
+            await desk.publish(event(now()))
+            await until(lambda: other_hook.got and old._fenced)
+    assert not hook.got
 
 
 async def test_word_of_a_broker_that_is_away_goes_without_it(hook, monkeypatch):
