@@ -15,6 +15,10 @@ def latest(run: Run, aggregator: Telemetry) -> bytes:
     """An aggregator that does not lead has no answers, since its own would be out of date."""
     health, estimate = aggregator.health, aggregator.latest
     said = answers(Situation.live(run.model, aggregator)) if health else {}
+    if health and (why := health.blindness) and (breaking := said.get("breaking")):
+        said["breaking"] = breaking = breaking._replace(caveat=why)
+        if breaking.tone == "good" and health.unseen.keys() == health.watched.keys():
+            said["breaking"] = breaking._replace(tone="unknown", short="Cannot tell")
     book = {k.removeprefix(_BOOK): v for k, v in (estimate or {}).items() if k.startswith(_BOOK)}
     return orjson.dumps(
         {

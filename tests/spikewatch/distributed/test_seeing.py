@@ -68,6 +68,7 @@ def test_silence_after_an_outage_and_a_publisher_a_day_behind_are_blindness(role
 
     seen = latest(aggregator)
     assert (seen["sees"], seen["venues"]["a"]["unseen_since"]) == (False, format_time(last.end))
+    assert seen["answers"]["breaking"]["short"] == "Cannot tell"
     assert (aggregator.metric("venue_closed"), aggregator.metric("venue_unseen")) == (0, 2)
     assert seen["blindness"] in aggregator.get("/health")[1]
     assert seen["blindness"] in json.loads(aggregator.get("/status")[1])["troubles"]
