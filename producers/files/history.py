@@ -141,10 +141,12 @@ class FileHistory:
     def left_out(self) -> dict[str, list[str]]:
         """The assets that take no part, by the reason. Some show only once `blocks` has run out."""
         unranked = set(self._named_symbols) - set(self.symbols)
+        layouts = [table.layout for table in self._files.tables]
         reasons = {
             "--exclude": sorted(self._reading.symbols.excluded),
             "--top": sorted(unranked - self._redundant.keys()),
-            "text": sorted({name for t in self._files.tables for name in t.layout.text_columns}),
+            "text": sorted({name for layout in layouts for name in layout.text_columns}),
+            "no close": sorted({name for layout in layouts for name in layout.without_close}),
             **(self._coverage.left_out(self.symbols) if self._coverage else {}),
         }
         for name, why in sorted(self._redundant.items()):

@@ -168,7 +168,7 @@ def parse_stamp(text: str, order: str | None) -> tuple[int, int | None]:
         elif found := (_COMPACT_MONTH if order == MONTHS else _MONTH).fullmatch(text):
             year, month = map(int, found.groups())
             text = f"{year}-{month}-{calendar.monthrange(year, month)[1]}"
-        elif found := _COMPACT.fullmatch(text):
+        elif found := _COMPACT.fullmatch(text.removesuffix(".0")):  # a float, if it had gaps
             text = "{}-{}-{} {}:{}:{}".format(*found.groups("00")) + "Z" * text.endswith("Z")
         elif text.isdecimal():
             return _from_epoch(int(text)), 0

@@ -1,6 +1,5 @@
 """Tables in text. Each chunk goes to the quick parsers, and is read cell by cell if they fail."""
 
-import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,7 +15,7 @@ from producers.files.options import Columns, TableOptions
 from producers.files.parse import cells
 from producers.files.parse.head import LATER_ROWS, SAMPLE_ROWS, Cells
 from producers.files.parse.layout import Layout
-from producers.files.parse.lines import TableBody, find_delimiter, split
+from producers.files.parse.lines import TableBody, find_delimiter, numbered_rows, split
 from producers.files.parse.numeric_csv import PlainLines
 from producers.files.parse.preamble import find_head
 from producers.files.parse.table import Batch, Source, Table
@@ -93,7 +92,7 @@ class Delimited(Table):
 
     def _sniff(self, text: bytes, is_json: bool) -> int:
         """Learn the dialect and the layout, and return the number of lines above the bars."""
-        numbered = enumerate(io.StringIO(self._decode(text), newline="\n"))
+        numbered = numbered_rows(self._decode(text))
         lines = dict(islice(((n, line) for n, line in numbered if line.strip()), SAMPLE_ROWS))
         if "\0" in "".join(lines.values()):
             raise NotBarsError(f"{self.file} is not text; save it as CSV or Parquet")

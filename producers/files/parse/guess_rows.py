@@ -84,10 +84,11 @@ def guess_time(head: Head, doubts: list[str]) -> str:
         place = rank_of(name if head.fields[i] == "time" else "")
         return doubtful, is_coarse, place, "close" in key_of(name)
 
-    finest = max(len(set(head.cells[i])) for i in dated)
-    if known := [i for i in dated if head.fields[i] == "time"]:  # an expiry has no say
+    # Beside a close, other dates are an expiry or the like. In a wide table they may be an asset's.
+    known = [i for i in dated if head.fields[i] == "time"]
+    if known and {"adjusted", "close", "price", "value", "return", "symbol"} & set(head.fields):
         dated = [i for i in dated if i in known or not _disagree(head, known[0], i)]
-        finest = max(len(set(head.cells[i])) for i in dated)
+    finest = max(len(set(head.cells[i])) for i in dated)
     time, *others = sorted(dated, key=rank)
     if _is_rounded(head, time):
         raise DataError(

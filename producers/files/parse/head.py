@@ -67,7 +67,7 @@ class Head:
 
     def has_dates(self, column: int) -> bool:
         """Times that cannot be prices or volumes, by their form or by their heading."""
-        first = "".join(self.filled[column][:1])
+        first = "".join(self.filled[column][:1]).removesuffix(".0")
         is_plain = is_number(first) and first.count(".") < 2
         if is_plain and not (len(first) == 8 and first.isdecimal()):
             key = key_of(self.headings[column])

@@ -42,6 +42,8 @@ class Layout:
     passed_over: tuple[str, ...] = ()
     text_columns: tuple[str, ...] = ()
     """Those of a wide table that would be assets, if they had numbers."""
+    without_close: tuple[str, ...] = ()
+    """Assets in a header of two rows that have other fields only."""
     keys: tuple[str, ...] = ()
     """Columns of text or whole numbers, which might tell two rows of one time apart."""
 
@@ -74,6 +76,11 @@ def locate(head: Head, columns: Columns) -> Layout:
         raise DataError(
             f"{head.file}: --columns names symbols and {len(closes)} columns of closes; name one"
         )
+    if is_wide and (nameless := [i for i, name in closes.items() if not name]):
+        raise DataError(
+            f"{head.file}: column {nameless[0] + 1} has closes, but no asset's name stands above "
+            "it or to its left; add one"
+        )
     if symbol or not is_wide:
         is_wide, closes = False, {_one(head, closes): ""}
     volume, turnover = (
@@ -85,6 +92,11 @@ def locate(head: Head, columns: Columns) -> Layout:
     texts = [i for i in rest if head.has_text(i) and not head.is_bookkeeping(i)]
     keys = [i for i in unused if i in texts or head.has_codes(i)]
     close = head.labels[next(iter(closes))]
+    others = {
+        " ".join(name for name in head.levels[i] if name and name != head.headings[i])
+        for i in rest
+        if head.has_numbers(i) and not head.has_dates(i)
+    }
     fields = {*head.fields, *(field_of(name, letters=not is_wide) for name in head.headings)}
     return Layout(
         "wide table" if is_wide else _form(head, columns, symbol, volume),
@@ -100,6 +112,7 @@ def locate(head: Head, columns: Columns) -> Layout:
         is_signed=key_of(columns.close or "") in _SIGNED,
         passed_over=tuple(dict.fromkeys(head.headings[i] or f"#{i + 1}" for i in rest)),
         text_columns=tuple(head.labels[i] for i in texts if is_wide),
+        without_close=tuple(sorted(others - {"", *closes.values()})) if is_wide else (),
         keys=tuple(head.reference(i) for i in keys[:8] if head.fields[i] in ("", "series")),
     )
 

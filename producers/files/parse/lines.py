@@ -4,10 +4,13 @@ import csv
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from producers.files.parse.cells import is_number, is_time
 from producers.files.parse.head import Cells
 from stream.runtime.errors import DataError
+
+_HEADER_LINES = 20
 
 
 @dataclass(slots=True)
@@ -73,6 +76,19 @@ class TableBody:
         first = row[0].lstrip("\ufeff")
         aside = first.startswith(("# ", "```", "\x1a", "open_time"))
         return aside or [first, *row[1:]] in self.headers
+
+
+def numbered_rows(text: str) -> Iterator[tuple[int, str]]:
+    """Each row with the number of its first line, from 0. A quoted heading may be wrapped."""
+    lines = text.split("\n")
+    at = 0
+    while at < len(lines):
+        count = 1
+        if at < _HEADER_LINES and lines[at].count('"') % 2:
+            quotes = accumulate(line.count('"') for line in lines[at : at + _HEADER_LINES])
+            count = next((n for n, total in enumerate(quotes, 1) if total % 2 == 0), 1)
+        yield at, " ".join(lines[at : at + count])
+        at += count
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -140,6 +140,7 @@ def test_single_precision_and_decimal_text_are_read_from_parquet(tmp_path):
         ("1705104000,9,10,20,8,1\n1705104060,9,11,20,8,1\n" * 2, "add a line that names them"),
         ("time,open,high,low\n2024-01-13,1,2,1\n", "no column named close"),
         ("time,symbol,bid\n2024-01-13,A,1\n", "no column named close or price"),
+        (",,,A\nDate,Close,Date,Close\n2024-01-13,1,2024-01-14,2\n", "no asset's name"),
         ("A,B\n1.5,2.5\n1.6,2.6\n", "no row with both a time and a price"),
         ("time,open,high,low,close\n", "has no rows of bars"),
         ("Prices\ntime,open,high,low,close\n", "has no rows of bars"),

@@ -69,6 +69,7 @@ EXPORTS = {
     ),
     "Korean": ("날짜,시가,고가,저가,종가,거래량", "{t:%Y.%m.%d},{o},{h},{l},{c},{v}", "cp949"),
     "Taiwanese": ("日期,開盤價,最高價,最低價,收盤價", "{t:%Y/%m/%d},{o},{h},{l},{c}", "big5"),
+    "dates as floats": ("date,close", "{t:%Y%m%d}.0,{c}"),
     "parts of a date": ("year,month,day,close", "{t:%Y},{t.month},{t.day},{c}"),
 }
 
@@ -187,3 +188,18 @@ def test_a_doubtful_table_is_refused_with_a_line_to_paste(tmp_path, header, row,
         read_bars(tmp_path)
     bars = read_bars(tmp_path, columns=str(caught.value).rpartition("--columns ")[2])
     assert bars.close[bars.close > 0].tolist() == MARKET["close"][NAMES[0]].tolist()
+
+
+def test_dates_that_may_be_some_assets_own_are_not_passed_over(tmp_path):
+    closes = MARKET["close"].rename_axis("Date")
+    closes.insert(0, "Date 2", DAYS.shift(5))
+    closes.to_csv(tmp_path / "closes.csv")
+    with pytest.raises(DataError, match="'Date' and 'Date 2' give different times"):
+        read_bars(tmp_path)
+
+
+def test_a_heading_may_be_wrapped_and_an_asset_without_a_close_is_named(tmp_path):
+    header = ',A,A,B,B,C\nDate,"Last\nPrice",Volume,"Last\nPrice",Volume,Volume'
+    path = save(tmp_path / "a.csv", export(header, "{t:%F},{c},{v},{o},{v},{v}", NAMES[:1]))
+    history = open_history([path])
+    assert (history.symbols, history.left_out) == (("A", "B"), {"no close": ["C"]})
