@@ -127,7 +127,7 @@ class Closures:
 def _alike(gap: _Gap, other: _Gap, period: int, least_slack: int) -> bool:
     """Nights are alike if they end at about the same time, and breaks if they also begin so."""
     shorter = min(gap.opens - gap.closes, other.opens - other.closes)
-    slack = max(min(shorter // 4, 3 * HOUR), least_slack if gap.is_night else 0)
+    slack = max(min(shorter // 3, 4 * HOUR), least_slack if gap.is_night else 0)
     ends_alike = abs(_drift(gap.opens, other.opens, period)) <= slack
     return ends_alike and (gap.is_night or abs(_drift(gap.closes, other.closes, period)) <= slack)
 

@@ -43,7 +43,7 @@ def test_every_regular_gap_becomes_a_closure(name):
     assert set(timing.lengths[TIMES[MARKETS[name]] > 21 * DAY]) == {1}
 
 
-@pytest.mark.parametrize("name", MARKETS.keys() - {"a week's holiday"})
+@pytest.mark.parametrize("name", [name for name in MARKETS if name != "a week's holiday"])
 def test_no_bar_comes_later_than_it_was_due(name):
     calendar, times = Calendar(), (START + TIMES[MARKETS[name]]).tolist()
     for time, following in pairwise(times):
