@@ -34,15 +34,19 @@ class BookDesk:
     ) -> None:
         self._run, self._assignments = run, assignments
         self._telemetry, self._source = telemetry, source
+        self._started = False
         self._told: set[Assignment] = set()
         self._tabled: dict[str, int | None] = {}
         self.tables: Mapping[str, AssetTable] = {}
         """By venue. It is replaced and never changed, so another thread may read it."""
+        self.is_watched = True
+        """Whether the tables are wanted as the run goes, and not only at its end."""
         self.on_tables: Callable[[], None] = lambda: None
 
     async def start(self) -> None:
         """Only a run that is under way goes on with a bad book, since its nodes have a good one."""
-        if self._source and self._source.fault and not self._told:
+        is_first, self._started = not self._started, True
+        if is_first and self._source and self._source.fault:
             topics = self._run.topics
             if not any(map(topics.checkpointed_venue, await self._topic_names())):
                 raise DataError(self._source.fault)

@@ -127,7 +127,8 @@ class NodeService(Consumer):
             await self._measure_lag(self._run.brokers.bars, read)
             self._say_what_is_held()
             await self.desk.hand_out(look=True)
-            self.desk.take_tables()
+            if self.desk.is_watched:
+                self.desk.take_tables()
         self.telemetry.beat()
 
     async def _work(self, records: list[Record]) -> None:

@@ -22,7 +22,7 @@ from spikewatch.scoring.forecasts import (
 from spikewatch.scoring.series import Series
 from stream.arrays import Floats, Ints
 from stream.market.rows import Rows
-from stream.risk.book import Book, Holdings
+from stream.risk.book import Book
 from stream.risk.keeper import simple_returns
 
 
@@ -36,13 +36,14 @@ class BookRecorder:
 
     def prepare(self, node: Node) -> None:
         book, risk = self._books[node.venue], node.book.risk
-        ever = Holdings(values={name: float(j) for j, name in enumerate(book.spellings)})
 
         def record(rows: Rows) -> None:
             assert rows.moves is not None
-            placed, returns = book.place(ever, risk.symbols), np.zeros(len(ever.values))
-            moves = risk.widen(rows.moves)
-            returns[placed.values.astype(int)] = simple_returns(moves, placed.columns)[0]
+            found = book.find(book.spellings, risk.symbols)
+            returns = np.zeros(len(book.spellings))
+            returns[[name in found for name in book.spellings]] = simple_returns(
+                risk.widen(rows.moves), np.array(list(found.values()), np.int64)
+            )[0]
             self._ends[node.venue].append(rows.end)
             self._returns[node.venue].frombytes(returns.tobytes())
 

@@ -97,6 +97,8 @@ def fixed_book(
 ) -> FixedBook | None:
     """The book of a replay or a backtest: `positions`, or else those in `--book`."""
     if not positions and (path := config[Holding].book):
+        if not path.exists():
+            raise SettingsError(f"--book {path} does not exist")
         positions = _parse(path, _content(path))
     _check_settings(config, bool(positions))
     symbols = {venue: history.labels for venue, history in histories.items()}

@@ -155,6 +155,7 @@ class Pipeline:
         if not durable:
             folder.set_changes(self._changes)
         nodes = NodeService(run, publisher.venues, config[Recovery], config[Privacy], self._book)
+        await nodes.desk.start()
         self._set_aside = nodes.assignments.set_aside
         aggregator = AggregatorService(run, self._closing, config[Recovery], folder)
         roles = [publisher.telemetry, nodes.telemetry, aggregator.telemetry]
@@ -178,7 +179,7 @@ class Pipeline:
             run.stop.set()
 
         def write_assets() -> None:
-            if folder.count and self._public_tables(nodes):
+            if self._public_tables(nodes):
                 write_atomically(folder.path / ASSETS, assets())
 
         def assets() -> bytes:
@@ -187,6 +188,7 @@ class Pipeline:
 
         nodes.desk.on_tables, routes = write_assets, assets_route(assets)
         always = not publisher.replay
+        nodes.desk.is_watched = always or bool(address)
         with serving(address, run, roles, always=always, folder=folder.path, routes=routes), folder:
             self._folder = folder
             folder.describe(**self._facts)

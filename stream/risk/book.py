@@ -1,6 +1,7 @@
 """A venue's part of a book: positions in one currency, and the times from which they hold."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,14 +22,17 @@ class Holdings:
 
 
 class Placed(NamedTuple):
-    """The holdings that were found among some assets: their names, columns and values."""
+    """Holdings among some assets. Two spellings of one asset are netted, under the first."""
 
     names: list[str]
     columns: Ints
     values: Floats
+    missing: dict[str, float]
 
     def by_asset(self, count: int) -> Floats:
-        return np.bincount(self.columns, self.values, count).astype(np.float64)
+        values = np.zeros(count)
+        values[self.columns] = self.values
+        return values
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,14 +46,26 @@ class Book:
         count = bisect_right(self.history, time, key=lambda holdings: holdings.time)
         return self.history[count - 1] if count else _NOTHING
 
-    def place(self, holdings: Holdings, symbols: tuple[str, ...]) -> Placed:
+    def find(self, names: Iterable[str], symbols: tuple[str, ...]) -> dict[str, int]:
+        """The column among `symbols` of each name that has one."""
         known = {symbol: column for column, symbol in enumerate(symbols)}
-        found = {}
-        for name in holdings.values:
-            if spelt := [s for s in (name, *self.spellings.get(name, ())) if s in known]:
-                found[name] = known[spelt[0]]
-        values = np.array([holdings.values[name] for name in found], np.float64)
-        return Placed(list(found), np.array(list(found.values()), np.int64), values)
+        return {
+            name: known[spelt[0]]
+            for name in names
+            if (spelt := [s for s in (name, *self.spellings.get(name, ())) if s in known])
+        }
+
+    def place(self, holdings: Holdings, symbols: tuple[str, ...]) -> Placed:
+        found, net = self.find(holdings.values, symbols), dict[int, tuple[str, float]]()
+        for name, column in found.items():
+            first, value = net.get(column, (name, 0.0))
+            net[column] = first, value + holdings.values[name]
+        return Placed(
+            [name for name, _ in net.values()],
+            np.array(list(net), np.int64),
+            np.array([value for _, value in net.values()], np.float64),
+            {name: value for name, value in holdings.values.items() if name not in found},
+        )
 
 
 _NOTHING = Holdings()

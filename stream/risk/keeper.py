@@ -117,14 +117,11 @@ class BookKeeper:
         risk = covariance.risk(placed.values)
         variance = max(risk.variance, 1e-300)
         shares = dict(zip(placed.names, (risk.contributions / variance).tolist(), strict=True))
-        unpriced = {}
-        if len(placed.names) < len(holdings.values) or not covariance.specific.all():
-            priced = {n for n, d in zip(placed.names, covariance.specific, strict=True) if d}
-            unpriced = {
-                n: abs(value) for n, value in holdings.values.items() if value and n not in priced
-            }
-            if unpriced and self.risk.is_ready:
-                self._note("rounds in which a position of the book had no prices", unpriced)
+        too_new = np.flatnonzero(covariance.specific == 0).tolist()
+        unknown = placed.missing | {placed.names[j]: placed.values.item(j) for j in too_new}
+        unpriced = {name: abs(value) for name, value in unknown.items() if value}
+        if unpriced and self.risk.is_ready:
+            self._note("rounds in which a position of the book had no prices", unpriced)
         return Part(
             deviation=math.sqrt(max(risk.variance, 0.0)),
             horizon=self._model.horizon_rounds,

@@ -95,7 +95,7 @@ def test_what_a_book_cannot_go_with_is_refused(closes, tmp_path):
             spikewatch.replay(closes, book=BOOK, **keywords)
     with pytest.raises(spikewatch.DataError, match="at okx, and the run's venues are market"):
         spikewatch.replay(closes, book={"okx": BOOK})
-    assert "cannot be read" in refusal("demo", "--book", tmp_path / "none.csv", status=1)
+    assert "does not exist" in refusal("demo", "--book", tmp_path / "none.csv")
 
 
 def test_an_edit_is_taken_once_it_stands_still_and_a_bad_one_never(tmp_path, caplog):

@@ -77,6 +77,14 @@ def test_positions_with_no_prices_are_all_named_and_never_riskless():
     assert (last["book_value_at_risk"], last["book_unpriced"]) == (None, {A: 1.0})
 
 
+def test_two_spellings_of_one_asset_are_netted():
+    def last(rows):
+        return play({"a": SHORT}, rows)[0][-1]["book_value_at_risk"]
+
+    assert last([(A, 1000.0), (A.lower(), -900.0)]) == last([(A, 100.0)])
+    assert not last([(A, 1000.0), (A.lower(), -1000.0)])
+
+
 def test_the_part_of_a_venue_that_is_never_heard_from_is_missed():
     last = play({"a": SHORT}, [(A, 300.0), (B, 100.0, FIRST_TIME, "b")])[0][-1]
     assert last["book_unpriced"] == {UNHEARD: 0.25}
