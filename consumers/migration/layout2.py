@@ -21,6 +21,8 @@ def _node(old: State) -> State:
     market = new["market"] = {"maker": _row_maker(old["maker"]), "unread": old["maker"].get("open")}
     if (detector := old.get("detector")) and detector["market"]["tail"]:
         market["falls"] = _falls(detector)
+    if "out_of_sample" in (tracker := old["tracker"] or {}):
+        new["tracker"] = tracker | {"out_of_sample": _spectrum(tracker["out_of_sample"])}
     return new
 
 
@@ -98,7 +100,25 @@ def _aggregator(old: State) -> State:
     if market := old.get("market"):
         signals["loss"] = {"outlook": _outlook(market["outlook"])}
         signals["fragility"] = {key: market[key] for key in ("fragility", "shift")}
-    return _without(old, "stress", "market") | {"signals": signals}
+    fusion = old["fusion"]
+    if smoother := fusion.get("smoother"):
+        fusion = fusion | {"smoother": _smoother(smoother)}
+    return _without(old, "stress", "market") | {"signals": signals, "fusion": fusion}
+
+
+def _smoother(old: State) -> State:
+    columns = _without(old, "filters")
+    columns |= {key: _spectrum(old[key]) for key in ("estimate", "variance", "forecast")}
+    rows, filters = zip(*columns.values(), strict=True), old["filters"]
+    moments = "level", "slope", "level_variance", "covariance", "slope_variance"
+    return {
+        "series": [dict(zip(columns, row, strict=True)) for row in rows],
+        "filters": _without(filters, *moments) | {"moments": [filters[key] for key in moments]},
+    }
+
+
+def _spectrum(old: State) -> list[float]:
+    return [*old["spikes"], old["noise"]]
 
 
 def _outlook(old: State) -> State:

@@ -72,6 +72,7 @@ class Node:
         self._symbols = ()
         self._signals = VenueSignals(model, private=private)
         self._output = Output()
+        self._leaders: tuple[Floats, dict[str, float]] | None = None  # until the directions move
 
     @property
     def reported(self) -> int | None:
@@ -212,7 +213,7 @@ class Node:
             self._output.fusion.append(report)
             self._reported = batch.end
             if not self._private:
-                self._describe(batch, tracker.leading)
+                self._describe(batch, tracker.directions)
 
     def _track(self, symbols: tuple[str, ...]) -> Tracker:
         model = self._model
@@ -225,19 +226,23 @@ class Node:
         self._symbols = symbols
         return self._tracker
 
-    def _describe(self, batch: Rows, direction: Floats) -> None:
+    def _describe(self, batch: Rows, directions: Floats) -> None:
         context = self._output.context
         if not context or len(context[-1].rounds) >= _CONTEXT_ROUNDS:
             context.append(Context(self.venue, []))
-        largest = abs(direction).argsort()[: -_LEADERS - 1 : -1]
-        loadings = direction[largest].tolist()
-        # A direction's sign means nothing, so the largest loading is made positive.
-        sign = 1.0 if loadings[0] >= 0 else -1.0
-        names = [batch.symbols[column] for column in largest.tolist()]
-        leaders = {name: round(sign * x, 3) for name, x in zip(names, loadings, strict=True)}
-        context[-1].rounds.append((batch.end, round(sum(batch.market.tolist()), 7), leaders))
+        if self._leaders is None or self._leaders[0] is not directions:
+            self._leaders = directions, _leaders(batch.symbols, directions[0])
+        move = round(sum(batch.market.tolist()), 7)
+        context[-1].rounds.append((batch.end, move, self._leaders[1]))
         if self._signals.centrality:
             context[-1].centrality.append((batch.end, self._signals.centrality))
 
     def _floor(self, time: int) -> int:
         return time - time % self._model.round
+
+
+def _leaders(symbols: tuple[str, ...], direction: Floats) -> dict[str, float]:
+    """The largest loadings. A direction's sign means nothing, so the first is made positive."""
+    largest = abs(direction).argsort()[: -_LEADERS - 1 : -1].tolist()
+    sign = 1.0 if direction[largest[0]] >= 0 else -1.0
+    return {symbols[column]: round(sign * direction.item(column), 3) for column in largest}

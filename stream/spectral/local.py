@@ -21,11 +21,9 @@ class Evidence(NamedTuple):
     eigenvalues: tuple[float, ...]
     """Corrected. Less the noise, they are spikes that are not cut off at 0."""
     dispersion: tuple[float, ...]
-    """Smoothed over the rounds before this one."""
-    noise_dispersion: float
+    """Smoothed over the rounds before this one. One more number, the last, is the noise's."""
     batch_dispersion: tuple[float, ...]
-    """Of this round alone. Near n, one row made the round."""
-    noise_batch_dispersion: float
+    """The same, of this round alone. Near n, one row made the round."""
     contrast: tuple[float, ...]
     """The variance over the noise, uncorrected and free of volatility: 1 if there is no spike."""
     undetected: tuple[float, ...]
@@ -34,8 +32,8 @@ class Evidence(NamedTuple):
     def as_json(self) -> dict[str, list[float]]:
         return {
             "levels": list(self.eigenvalues),
-            "dispersion": [*self.dispersion, self.noise_dispersion],
-            "batch_dispersion": [*self.batch_dispersion, self.noise_batch_dispersion],
+            "dispersion": list(self.dispersion),
+            "batch_dispersion": list(self.batch_dispersion),
             "contrast": list(self.contrast),
             "hidden": list(self.undetected),
         }

@@ -5,6 +5,7 @@ learnt from N rows of p assets, at aspect ratio c = p/N, miss the true ones a li
 variance along them is too high in the rows that taught them and too low in fresh rows.
 """
 
+from collections.abc import Sequence
 from math import sqrt
 
 
@@ -51,7 +52,7 @@ def debiased_variance(spike: float, aspect_ratio: float, noise: float) -> float:
     return 2 * (ratio * (spike + noise)) ** 2
 
 
-def absorption_ratio(spikes: list[float], noise: float, assets: float) -> float:
+def absorption_ratio(spikes: Sequence[float], noise: float, assets: float) -> float:
     """The top k eigenvalues' share of the total variance."""
     k, top = len(spikes), sum(spikes)
     total = top + assets * noise

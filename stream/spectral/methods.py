@@ -24,10 +24,6 @@ class Tracker(Protocol):
         """Its memory of the rows, from which the risk model takes its correlations."""
 
     @property
-    def leading(self) -> Floats:
-        """The direction of the first spike: a unit vector whose loadings sum to 0 or more."""
-
-    @property
     def directions(self) -> Floats:
         """Uᵀ: the k orthonormal directions that the next rows will be measured along."""
 

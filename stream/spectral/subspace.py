@@ -35,7 +35,7 @@ class Subspace:
     """Exponentially weighted second moments, followed by orthogonal iteration."""
 
     directions: Floats
-    """Uᵀ, k × p."""
+    """Uᵀ, k × p. It is replaced, and never changed in place."""
     weight_squares: float
     """The sum of the rows' squared weights: one over their effective number."""
     _matrix: Annotated[Floats, SavedAs(_to_triangle, _from_triangle)]
@@ -62,11 +62,6 @@ class Subspace:
     def aspect_ratio(self) -> float:
         """c: assets over the effective number of rows."""
         return self.assets * self.weight_squares
-
-    @property
-    def leading(self) -> Floats:
-        first: Floats = self.directions[0]
-        return first.copy() if first.sum() >= 0 else -first
 
     def covariance(self) -> Floats:
         """S in full."""
@@ -193,12 +188,16 @@ def _orthonormal(vectors: Floats) -> Floats:
     """The Q of a QR, as rows. For a few vectors, Gram–Schmidt is quicker than a call to LAPACK."""
     basis = np.array(vectors, order="C")
     for j, row in enumerate(basis):
-        before = after = row.dot(row)
-        if j:
-            row -= basis[:j].dot(row).dot(basis[:j])
-            after = row.dot(row)
-        # One pass leaves a vector orthogonal only if it does not cancel most of it.
-        if after <= before / 100:
+        after = row.dot(row)
+        # A pass leaves a vector orthogonal only if it does not cancel most of it.
+        for _ in range(2):
+            before = after
+            if j:
+                row -= basis[:j].dot(row).dot(basis[:j])
+                after = row.dot(row)
+            if after > before / 100:
+                break
+        else:
             return np.ascontiguousarray(np.linalg.qr(vectors.T)[0].T)
         row /= sqrt(after)
     return basis

@@ -50,10 +50,6 @@ class PaperTracker:
         return self._subspace
 
     @property
-    def leading(self) -> Floats:
-        return self._subspace.leading
-
-    @property
     def directions(self) -> Floats:
         return self._subspace.directions
 

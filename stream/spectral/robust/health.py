@@ -88,11 +88,8 @@ def _measures(reports: Reports, universe: int) -> tuple[Floats, Floats]:
         noise=reports.noise,
         contrast=(contrast + lost_to_stale_prices) / reports.assets,
     )
-    variances = Measures(
-        eigenvalue=np.maximum(reports.dispersion, reports.batch_dispersion)[:, 0] / reports.n,
-        noise=np.maximum(reports.noise_dispersion, reports.noise_batch_dispersion) / reports.n,
-        contrast=reports.contrast_variance,
-    )
+    widest = np.maximum(reports.dispersion, reports.batch_dispersion) / reports.n[:, None]
+    variances = Measures(widest[:, 0], widest[:, -1], reports.contrast_variance)
     return np.array(values).T, np.array(variances).T
 
 

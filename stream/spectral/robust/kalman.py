@@ -4,8 +4,10 @@ Some filters take a series for a wandering level and some for a level with a wan
 nearly still to nearly memoryless. The arrays are series × filters.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from itertools import chain
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,58 +27,68 @@ rounds rule out a filter that is too slow much sooner than one that is a little 
 
 _DISCOUNT = 0.99
 _PULL_TO_PRIOR = (1 - _DISCOUNT) * _LOG_PRIOR
-_LARGEST_LOSS = 20.0
-"""The most that one round can take from a filter's log weight."""
+_LARGEST_Z = 40**0.5
+"""So one round can take at most 20 from a filter's log weight."""
+
+
+class Measurement(NamedTuple):
+    """One series' round, as its filters take it."""
+
+    value: float
+    variance: float
+    usual_variance: float
+    jump_variance: float
+    error_scale: float
+    """The error that counts as one deviation when the filters are scored."""
 
 
 @dataclass(slots=True)
 class FilterBank:
-    level: Floats
-    slope: Floats
-    level_variance: Floats
-    covariance: Floats
-    slope_variance: Floats
-    log_weight: Floats
+    _moments: Floats
+    """Five arrays: the level, the slope, the level's variance, their covariance, the slope's."""
+    _log_weight: Floats
 
     @classmethod
-    def start(cls, value: Floats, variance: Floats) -> Self:
-        ones = np.ones((len(value), len(_LOG_PRIOR)))
-        return cls(
-            level=ones * value[:, None],
-            slope=0 * ones,
-            level_variance=ones * variance[:, None],
-            covariance=0 * ones,
-            slope_variance=_FIRST_SLOPE_VARIANCE * variance[:, None],
-            log_weight=ones * _LOG_PRIOR,
-        )
+    def start(cls, values: list[float], variances: list[float]) -> Self:
+        value, variance = _for_each_filter(list(zip(values, variances, strict=True)))
+        zero = np.zeros_like(value)
+        moments = [value, zero, variance, zero, _FIRST_SLOPE_VARIANCE * variance]
+        return cls(np.array(moments), zero + _LOG_PRIOR)
 
-    def predict(self, usual_variance: Floats, jump_variance: Floats) -> None:
-        """x ← Fx and P ← FPFᵀ + Q, where F adds the slope to the level."""
-        usual, jump = usual_variance[:, None], jump_variance[:, None]
-        self.level += self.slope
-        self.level_variance = self.next_level_variance + _LEVEL_NOISE * usual + jump
-        self.covariance += self.slope_variance
-        self.slope_variance += _SLOPE_NOISE * usual
+    def update(self, measurements: list[Measurement]) -> None:
+        value, variance, usual_variance, jump_variance, error_scale = _for_each_filter(measurements)
+        level, slope, level_variance, covariance, slope_variance = self._moments
 
-    def correct(self, value: Floats, variance: Floats, error_scale: Floats) -> Floats:
-        """Take in a measurement, and score each filter's error. Returns the filters' weights."""
-        error, measurement_variance = value[:, None] - self.level, variance[:, None]
-        error_variance = self.level_variance + measurement_variance
-        level_gain = self.level_variance / error_variance
-        slope_gain = self.covariance / error_variance
-        self.level += level_gain * error
-        self.slope += slope_gain * error
-        self.slope_variance -= slope_gain * self.covariance
-        self.level_variance = level_gain * measurement_variance
-        self.covariance = slope_gain * measurement_variance
+        # Predict: x ← Fx and P ← FPFᵀ + Q, where F adds the slope to the level.
+        level += slope
+        level_variance += covariance
+        covariance += slope_variance
+        level_variance += covariance + _LEVEL_NOISE * usual_variance + jump_variance
+        slope_variance += _SLOPE_NOISE * usual_variance
 
-        z = np.minimum(np.abs(error / error_scale[:, None]), (2 * _LARGEST_LOSS) ** 0.5)
-        self.log_weight = _DISCOUNT * self.log_weight + _PULL_TO_PRIOR - z * z / 2
-        self.log_weight -= np.logaddexp.reduce(self.log_weight, axis=1, keepdims=True)
-        weights: Floats = np.exp(self.log_weight)
-        return weights
+        # Correct
+        error, error_variance = value - level, level_variance + variance
+        slope_gain, left = covariance / error_variance, variance / error_variance
+        level += level_variance / error_variance * error
+        slope += slope_gain * error
+        slope_variance -= slope_gain * covariance
+        level_variance *= left
+        covariance *= left
 
-    @property
-    def next_level_variance(self) -> Floats:
-        """The variance of level + slope."""
-        return self.level_variance + 2 * self.covariance + self.slope_variance
+        # Score
+        z = np.minimum(np.abs(error / error_scale), _LARGEST_Z)
+        self._log_weight = _DISCOUNT * self._log_weight + _PULL_TO_PRIOR - z * z / 2
+        self._log_weight -= np.logaddexp.reduce(self._log_weight, axis=1, keepdims=True)
+
+    def mix(self) -> tuple[list[list[float]], list[float]]:
+        """For each series, the weighted means of the five moments, and the levels' variance."""
+        weights = np.exp(self._log_weight)
+        means = np.vecdot(weights, self._moments)
+        between = np.vecdot(weights, np.square(self._moments[0] - means[0, :, None]))
+        return means.T.tolist(), between.tolist()
+
+
+def _for_each_filter(series: Sequence[tuple[float, ...]]) -> Floats:
+    """Each field as series × filters. Small arrays are much quicker when their shapes agree."""
+    numbers = np.fromiter(chain(*zip(*series, strict=True)), np.float64)
+    return numbers.repeat(len(_LOG_PRIOR)).reshape(-1, len(series), len(_LOG_PRIOR))

@@ -1,13 +1,14 @@
 """One round's reports as arrays, with a row for each venue."""
 
 from collections.abc import Mapping
-from itertools import chain
+from functools import lru_cache
+from itertools import accumulate, chain, pairwise, starmap
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from stream.arrays import Floats
-from stream.spectral.local import LARGEST, SMALLEST, Evidence, LocalEstimate
+from stream.spectral.local import Evidence, LocalEstimate, bounded
 
 MOST_CONTRAST = 10.0
 """A contrast beyond this counts for no more in detection."""
@@ -21,56 +22,54 @@ class Reports(NamedTuple):
     n: Floats
     assets: Floats
     synchrony: Floats
-    noise: Floats
-    noise_dispersion: Floats
-    noise_batch_dispersion: Floats
-    # Venues × spikes
-    spikes: Floats
+    contrast_variance: Floats
+    """Along a direction that has no spike."""
+    # Venues × (the k spikes and the noise)
     eigenvalues: Floats
     dispersion: Floats
     batch_dispersion: Floats
+    # Venues × spikes
+    spikes: Floats
     contrast: Floats
     undetected: Floats
 
     @classmethod
-    def of(cls, reports: Mapping[str, LocalEstimate], names: list[str]) -> Self:
+    def of(cls, reports: Mapping[str, LocalEstimate], names: list[str], universe: int) -> Self:
         """NumPy is slow to take in Python's numbers, so all of them go in at once."""
-        numbers = chain.from_iterable([_numbers(reports[name]) for name in names])
+        numbers = chain.from_iterable([_numbers(reports[name], universe) for name in names])
         table = np.fromiter(numbers, np.float64).reshape(len(names), -1)
-        by_venue, by_spike = table[:, :6], table[:, 6:].reshape(len(names), 6, -1)
-        return cls(names, *by_venue.T, *by_spike.swapaxes(0, 1))
-
-    def rescaled(self, universe: int) -> Self:
-        """As if each venue listed `universe` assets: the market's spike grows with their number."""
-        narrow = self.assets < universe
-        if not np.count_nonzero(narrow):
-            return self
-        noise, eigenvalues, spikes = self.noise[narrow], self.eigenvalues.copy(), self.spikes.copy()
-        first = _bounded(noise + (eigenvalues[narrow, 0] - noise) * universe / self.assets[narrow])
-        eigenvalues[narrow, 0], spikes[narrow, 0] = first, _bounded(first - noise)
-        return self._replace(eigenvalues=eigenvalues, spikes=spikes)
+        return cls(names, *map(table.__getitem__, _columns(len(reports[names[0]].spikes))))
 
     @property
-    def contrast_variance(self) -> Floats:
-        """The variance of each venue's contrast along a direction that has no spike."""
-        k: int = self.spikes.shape[1]
-        return (2 + 2 / (self.assets - k)) / self.n
+    def noise(self) -> Floats:
+        return self.eigenvalues[:, -1]
 
 
-def _numbers(report: LocalEstimate) -> tuple[float, ...]:
+@lru_cache(maxsize=64)
+def _columns(k: int) -> list[tuple[slice, int | slice]]:
+    """Where each field of `Reports` stands in a table of `_numbers`."""
+    edges = accumulate([k + 1] * 3 + [k] * 3, initial=4)
+    return [np.s_[:, columns] for columns in (*range(4), *starmap(slice, pairwise(edges)))]
+
+
+def _numbers(report: LocalEstimate, universe: int) -> tuple[float, ...]:
     """In the order of the fields of `Reports`."""
     evidence = report.evidence or _gaussian(report)
+    spikes, eigenvalues, noise = report.spikes, evidence.eigenvalues, report.noise
+    if report.assets < universe:
+        # As if the venue listed every asset: the market's spike grows with their number.
+        first = bounded(noise + (eigenvalues[0] - noise) * universe / report.assets)
+        spikes, eigenvalues = (bounded(first - noise), *spikes[1:]), (first, *eigenvalues[1:])
     return (
         report.n,
         report.assets,
         report.synchrony,
-        report.noise,
-        evidence.noise_dispersion,
-        evidence.noise_batch_dispersion,
-        *report.spikes,
-        *evidence.eigenvalues,
+        (2 + 2 / (report.assets - len(spikes))) / report.n,
+        *eigenvalues,
+        noise,
         *evidence.dispersion,
         *evidence.batch_dispersion,
+        *spikes,
         *evidence.contrast,
         *evidence.undetected,
     )
@@ -80,29 +79,11 @@ def _gaussian(report: LocalEstimate) -> Evidence:
     """What Gaussian rows would have shown, for a report that carries no evidence."""
     k, noise = len(report.spikes), report.noise
     eigenvalues = tuple(spike + noise for spike in report.spikes)
+    dispersion = (2.0,) * k + (2 / (report.assets - k),)
     return Evidence(
         eigenvalues=eigenvalues,
-        dispersion=(2.0,) * k,
-        noise_dispersion=2 / (report.assets - k),
-        batch_dispersion=(2.0,) * k,
-        noise_batch_dispersion=2 / (report.assets - k),
+        dispersion=dispersion,
+        batch_dispersion=dispersion,
         contrast=tuple(value / noise if noise else MOST_CONTRAST for value in eigenvalues),
         undetected=(0.0,) * k,
     )
-
-
-def _bounded(variances: Floats) -> Floats:
-    return np.where(variances < SMALLEST, 0.0, np.minimum(variances, LARGEST))
-
-
-def variance_of_mean(weights: Floats, variances: Floats, independent: bool) -> Floats:
-    """Of a weighted mean over venues: Σw²v, or (Σw√v)² if they all make the same error."""
-    if independent:
-        return weighted_sum(weights * weights, variances)
-    return weighted_sum(weights, np.sqrt(variances)) ** 2
-
-
-def weighted_sum(weights: Floats, values: Floats) -> Floats:
-    """Σwx over venues."""
-    total: Floats = np.vecdot(weights.T, values.T)
-    return total

@@ -1,20 +1,19 @@
-"""A number for each of the k spikes, and one for the noise."""
+"""A number for each of the k spikes and, last, one for the noise."""
 
-from typing import NamedTuple, Self
+from typing import TypeAlias
 
-import numpy as np
+from stream.spectral.local import SMALLEST
 
-from stream.arrays import Floats
+Spectrum: TypeAlias = list[float]
+"""Plain floats, because on so few numbers a call to NumPy costs more than the arithmetic."""
 
 
-class Spectrum(NamedTuple):
-    spikes: Floats
-    noise: float
+def eigenvalues(spectrum: Spectrum) -> Spectrum:
+    """λ + σ² for each spike, and σ². None is below the noise."""
+    noise = max(spectrum[-1], SMALLEST)
+    return [spike + noise if spike > 0 else noise for spike in spectrum[:-1]] + [noise]
 
-    def stack(self) -> Floats:
-        """All k + 1 as one array, for a formula that treats them alike."""
-        return np.array([*self.spikes.tolist(), self.noise])
 
-    @classmethod
-    def unstack(cls, series: Floats) -> Self:
-        return cls(series[:-1], series.item(-1))
+def towards(old: list[float], new: list[float], step: float) -> list[float]:
+    """One step of an exponential mean."""
+    return [x + step * (new[j] - x) for j, x in enumerate(old)]

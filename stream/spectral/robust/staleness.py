@@ -44,11 +44,12 @@ class Staleness:
         kept = _MEMORY / (_MEMORY + n)
         self._zeros *= kept
         self._weight = self._weight * kept + n
-        if rows.all():
+        still = rows == 0
+        if not np.count_nonzero(still):
             return 1.0 if usual <= _LIQUID else _phased(usual, 0.0, rows.size)
         # An asset that is no part of the market, such as a pegged one, may stand still unnoticed.
         loadings = np.abs(direction)
-        zeros = (rows == 0).dot(loadings / loadings.sum())
+        zeros = still.dot(loadings) / loadings.sum()
         if (total := float(moves.sum())) > SMALLEST:
             self._zeros += n * float(zeros.dot(moves)) / total
         if usual <= _LIQUID:
@@ -70,9 +71,9 @@ def synchronised(eigenvalues: Spectrum, p: int, synchrony: float) -> Spectrum:
 
     What the first eigenvalue gains had been spread over all the others, which give it up.
     """
-    first, *others = eigenvalues.spikes.tolist()
-    rest = sum(others) + (p - 1 - len(others)) * eigenvalues.noise
+    first, *others, noise = eigenvalues
+    rest = sum(others) + (p - 1 - len(others)) * noise
     mean = (first + rest) / p
     gain = min(max((first - mean) * (1 / synchrony - 1), -first), _MOST_MOVED * rest)
     left = 1 - gain / rest if rest > SMALLEST else 1.0
-    return Spectrum(np.r_[first + gain, left * eigenvalues.spikes[1:]], left * eigenvalues.noise)
+    return [first + gain] + [left * other for other in eigenvalues[1:]]

@@ -10,6 +10,7 @@ Like the paper's, it measures fresh rows along directions learnt before. It diff
 """
 
 from functools import lru_cache
+from operator import mul
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from stream.arrays import Floats, Ints
 from stream.spectral.local import SMALLEST, Evidence, LocalEstimate, bounded
 from stream.spectral.robust.correction import Correction, contrasts, correction
 from stream.spectral.robust.dispersion import Dispersion, Moments
-from stream.spectral.robust.spectrum import Spectrum
+from stream.spectral.robust.spectrum import Spectrum, towards
 from stream.spectral.robust.staleness import Staleness, synchronised
 from stream.spectral.subspace import Subspace
 
@@ -49,7 +50,7 @@ class RobustTracker:
     _dispersion: Dispersion
     _staleness: Staleness
     _rows: float
-    _precision: Floats
+    _precision: list[float]
     """S's variance off the subspace, over its variance along each direction."""
     _out_of_sample: Spectrum
     """The smoothed, volatility-free variance of fresh rows along each direction and off them."""
@@ -67,19 +68,15 @@ class RobustTracker:
 
     def _forget(self) -> None:
         k, p = self._k, self._subspace.assets
-        self._dispersion = Dispersion(Spectrum(np.full(k, 3.0), 0.5 + 2 / (p - k)).stack())
+        self._dispersion = Dispersion([3.0] * k + [0.5 + 2 / (p - k)])
         self._staleness = Staleness()
-        self._precision, self._correction, self._noise_ceiling = np.ones(k), None, 1.0
-        self._out_of_sample, self._out_of_sample_weight_squares = Spectrum(np.zeros(k), 0.0), 0.0
+        self._precision, self._correction, self._noise_ceiling = [1.0] * k, None, 1.0
+        self._out_of_sample, self._out_of_sample_weight_squares = [0.0] * (k + 1), 0.0
         self._rows = self._aspect_ratio = self._since_iteration = self._since_ceiling = 0.0
 
     @property
     def subspace(self) -> Subspace:
         return self._subspace
-
-    @property
-    def leading(self) -> Floats:
-        return self._subspace.leading
 
     @property
     def directions(self) -> Floats:
@@ -88,7 +85,7 @@ class RobustTracker:
     @property
     def _has_market(self) -> bool:
         variances = self._out_of_sample
-        return variances.spikes.item(0) > _LEAST_MARKET * max(variances.noise, SMALLEST)
+        return variances[0] > _LEAST_MARKET * max(variances[-1], SMALLEST)
 
     def update(self, rows: Floats) -> LocalEstimate | None:
         if not len(rows):
@@ -98,11 +95,11 @@ class RobustTracker:
         squares = _squares(rows, self.directions)
 
         # Tyler's weights: p over the row's squared Mahalanobis length under the spiked model.
-        lengths = Spectrum(self._precision, noise=p - k).stack().dot(squares)
+        lengths = np.array([*self._precision, p - k]).dot(squares)
         moved = lengths > SMALLEST
         count = int(np.count_nonzero(moved))
         weights = p / (lengths if count == n else np.where(moved, lengths, np.inf))
-        volatility_free = Spectrum.unstack(squares.dot(weights) / max(count, 1))
+        volatility_free = (squares.dot(weights) / max(count, 1)).tolist()
 
         report = None
         if self._rows >= 2 * k + 2:
@@ -113,7 +110,7 @@ class RobustTracker:
                 )
             moments = Moments.of(squares)
             report = self._report(moments, volatility_free, synchrony)
-            if np.count_nonzero(moments.sums):
+            if any(moments.sums):
                 self._dispersion.update(moments)
         if count:
             self._learn(rows, weights, count, volatility_free if report else None)
@@ -126,21 +123,16 @@ class RobustTracker:
         factor, undetected = self._correction or correction(
             volatility_free, 1 / n, self._aspect_ratio, p
         )
-        corrected = _corrected(Spectrum.unstack(moments.sums / n), factor, p)
+        corrected = _corrected([total / n for total in moments.sums], factor, p)
         if synchrony < 1:
             corrected = synchronised(corrected, p, synchrony)
-        eigenvalues = tuple(map(bounded, corrected.spikes.tolist()))
-        noise = bounded(corrected.noise)
-        usual = Spectrum.unstack(self._dispersion.values)
-        batch = Spectrum.unstack(moments.dispersion())
+        *eigenvalues, noise = map(bounded, corrected)
         evidence = Evidence(
-            eigenvalues=eigenvalues,
-            dispersion=tuple(usual.spikes.tolist()),
-            noise_dispersion=usual.noise,
-            batch_dispersion=tuple(batch.spikes.tolist()),
-            noise_batch_dispersion=batch.noise,
-            contrast=tuple(contrasts(volatility_free, self._noise_ceiling).tolist()),
-            undetected=tuple(undetected.tolist()),
+            eigenvalues=tuple(eigenvalues),
+            dispersion=tuple(self._dispersion.values),
+            batch_dispersion=tuple(moments.dispersion()),
+            contrast=tuple(contrasts(volatility_free, self._noise_ceiling)),
+            undetected=tuple(undetected),
         )
         spikes = tuple([bounded(eigenvalue - noise) for eigenvalue in eigenvalues])
         return LocalEstimate(n, p, spikes, noise, self._aspect_ratio, evidence, synchrony)
@@ -161,12 +153,9 @@ class RobustTracker:
 
     def _smooth_out_of_sample(self, measured: Spectrum, count: int, step: float) -> None:
         """Early directions were poor, so what was measured along them is forgotten sooner."""
-        old, squares = self._out_of_sample, self._out_of_sample_weight_squares
+        squares = self._out_of_sample_weight_squares
         step = max(step, count / (count + self._rows / 3)) if squares else 1.0
-        self._out_of_sample = Spectrum(
-            spikes=old.spikes + step * (measured.spikes - old.spikes),
-            noise=old.noise + step * (measured.noise - old.noise),
-        )
+        self._out_of_sample = towards(self._out_of_sample, measured, step)
         self._out_of_sample_weight_squares = (1 - step) ** 2 * squares + step**2 / count
 
     def _iterate(self, step: float, power: int, warming_up: float) -> None:
@@ -180,9 +169,9 @@ class RobustTracker:
         self._since_iteration, self._aspect_ratio = 0.0, self._subspace.aspect_ratio
         if self._rows > 4 * k:
             noise = (1 - sum(shares)) / (p - k)
-            self._precision = np.array(
-                [max(noise / share, 1e-4) if share > max(noise, 0) else 1.0 for share in shares]
-            )
+            self._precision = [
+                max(noise / share, 1e-4) if share > max(noise, 0) else 1.0 for share in shares
+            ]
         if squares := self._out_of_sample_weight_squares:
             self._correction = correction(
                 self._out_of_sample, squares, self._aspect_ratio, p, step, power
@@ -218,8 +207,9 @@ def _off_subspace(k: int, p: int) -> Floats:
     return np.array([-1 / (p - k)] * k + [1 / (p - k)])
 
 
-def _corrected(rayleigh: Spectrum, factor: Floats, p: int) -> Spectrum:
+def _corrected(rayleigh: Spectrum, factor: list[float], p: int) -> Spectrum:
     """The eigenvalues and the noise. What the directions miss lies off them, and is not noise."""
-    eigenvalues = factor * rayleigh.spikes
-    missed = sum((eigenvalues - rayleigh.spikes).tolist()) / (p - len(factor))
-    return Spectrum(eigenvalues, max(rayleigh.noise - missed, rayleigh.noise / 2))
+    *along, off = rayleigh
+    eigenvalues = list(map(mul, factor, along))
+    missed = (sum(eigenvalues) - sum(along)) / (p - len(along))
+    return [*eigenvalues, max(off - missed, off / 2)]

@@ -69,9 +69,7 @@ class _Evidence(Struct, gc=False):
             and len(usual) == len(batch) == k + 1
         ):
             raise ValueError(f"`evidence` must be for {k} spikes; is k the same everywhere?")
-        return Evidence(
-            self.levels, usual[:k], usual[k], batch[:k], batch[k], self.contrast, self.hidden
-        )
+        return Evidence(self.levels, usual, batch, self.contrast, self.hidden)
 
 
 class _Estimate(Struct, gc=False):

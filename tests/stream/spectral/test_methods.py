@@ -83,7 +83,7 @@ def play(method, weights, alpha, k, rounds, *, restart):
             if report := node.update(scale * SHAPES[shape](rng.standard_normal((n, p)))):
                 assert over_the_wire(report) == report
                 reports[venue] = report
-            assert np.linalg.norm(node.leading) == pytest.approx(1)
+            assert np.linalg.norm(node.directions, axis=1) == pytest.approx(1)
         fusion = through(fusion, make_fusion(method, k, weights=weights))
         if restart:
             state = unpack(pack(save(signals)))
@@ -125,8 +125,7 @@ def extreme_reports(draw):
         return draw(st.tuples(*[st.sampled_from(choices)] * count))
 
     variances, dispersions = (0.0, SMALLEST, 1.0, LARGEST), (0.0, 5e-324, 2.0, MOST_DISPERSION)
-    spreads = [numbers(2, *dispersions), *numbers(1, *dispersions)]
-    spreads += [numbers(2, *dispersions), *numbers(1, *dispersions)]
+    spreads = numbers(3, *dispersions), numbers(3, *dispersions)
     evidence = Evidence(
         numbers(2, *variances), *spreads, numbers(2, *dispersions), numbers(2, *dispersions)
     )
@@ -163,12 +162,11 @@ def test_the_leading_direction_is_found_and_survives_a_change_of_assets(method):
     market, node = Spiked(30, (20, 3)), make_tracker(method, 2, 30)
     for _ in range(30):
         node.update(market.rows(100))
-    assert abs(node.leading @ market.directions[0]) > 0.99
-    assert node.leading.sum() >= 0
+    assert abs(node.directions[0] @ market.directions[0]) > 0.99
     order = np.arange(29, 1, -1)
     node.reindex(order)
     kept = market.directions[0, order]
-    assert abs(node.leading @ kept) > 0.99 * np.linalg.norm(kept)
+    assert abs(node.directions[0] @ kept) > 0.99 * np.linalg.norm(kept)
     assert node.update(market.rows(4000)[:, order]).spikes[0] == pytest.approx(
         20 * kept @ kept, rel=0.1
     )

@@ -2,19 +2,17 @@ import numpy as np
 import pytest
 
 from stream.spectral.robust.smoother import Smoother
-from stream.spectral.robust.spectrum import Spectrum
 
 VARIANCE = 0.004
 
 
 def smooth(spikes, variance, batch_variance):
     """The estimates of one spike over noise 1. Each variance is the spike's and the noise's."""
-    first, *rest = (Spectrum(np.array([spike]), 1.0) for spike in spikes)
-    variance, batch_variance = map(Spectrum.unstack, np.array([variance, batch_variance]))
+    first, *rest = ([spike, 1.0] for spike in spikes)
     smoother, estimates = Smoother.start(first, variance), [spikes[0]]
     for observed in rest:
         smoother.update(observed, variance, batch_variance)
-        estimates.append(smoother.estimate.spikes[0])
+        estimates.append(smoother.estimate[0])
     return np.array(estimates)
 
 
