@@ -55,7 +55,7 @@ class SlowCovariance:
     @property
     def presence(self) -> Floats:
         """For each asset, how much of the memory it was there for: 1 for the longest-standing."""
-        return np.asarray(self._counts / self._counts.max())
+        return np.asarray(self._counts / self._counts.max(initial=0))
 
     @property
     def trace(self) -> float:
@@ -74,10 +74,10 @@ class SlowCovariance:
         self._counts = kept * self._counts + weights @ present
         self._recency = np.maximum(kept * self._recency, (weights[:, None] * present).max(axis=0))
         if (delisted := self._recency < _DELISTED_BELOW).any():
-            scale = np.where(delisted, kept ** ((_DELISTED_SPEED - 1) / 2), 1.0)
-            self._matrix *= scale
-            self._matrix *= scale[:, None]
-            self._counts *= scale**2
+            fade = kept ** ((_DELISTED_SPEED - 1) / 2)
+            self._matrix[:, delisted] *= fade
+            self._matrix[delisted] *= fade
+            self._counts[delisted] *= fade**2
 
     def leading(self, count: int, *, vectors: bool) -> tuple[Floats, Floats | None]:
         """The `count` largest eigenvalues, largest first, and their eigenvectors as columns."""
@@ -87,9 +87,9 @@ class SlowCovariance:
         else:
             from scipy.linalg import eigh
 
-            scale = self.trace
+            scale, single = self.trace, np.empty((p, p), np.float32)
             found = eigh(
-                (self._matrix / scale).astype(np.float32).T,
+                np.multiply(self._matrix, 1 / scale, out=single).T,
                 lower=False,
                 eigvals_only=not vectors,
                 subset_by_index=(p - count, p - 1) if vectors else None,
@@ -101,13 +101,14 @@ class SlowCovariance:
 
     def _admit(self, symbols: tuple[str, ...]) -> None:
         """Make room for `symbols`, keeping as many of the remembered assets as the limit allows."""
-        presence = dict(zip(self.symbols, self.presence, strict=True)) if self.symbols else {}
+        presence = dict(zip(self.symbols, self.presence.tolist(), strict=True))
         left = [name for name in presence.keys() - symbols if presence[name] >= _FORGOTTEN]
         left.sort(key=lambda name: (-presence[name], name))
         everyone = tuple(sorted([*symbols, *left[: max(MAX_ASSETS - len(symbols), 0)]]))
         if everyone != self.symbols:
             source = positions(everyone, self.symbols)
-            # A newcomer's -1 takes the row and column of zeros that are padded on.
-            self._matrix = np.pad(self._matrix, (0, 1)).take(source, axis=0).take(source, axis=1)
+            old = self._matrix if self.symbols else np.zeros((1, 1))
+            self._matrix = old.take(source, axis=0).take(source, axis=1)
+            self._matrix[source < 0] = self._matrix[:, source < 0] = 0.0
             self._counts = spread(self._counts, source, 0.0)
             self.symbols, self._recency = everyone, spread(self._recency, source, 0.0)

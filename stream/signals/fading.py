@@ -1,7 +1,6 @@
 """Fusing a slow signal, which must not jump when a venue joins or leaves."""
 
 from collections.abc import Mapping
-from statistics import fmean
 
 _FADED = 0.01
 
@@ -17,13 +16,12 @@ class FadingMean:
         self._values, self._weights = {}, {}
 
     def update(self, values: Mapping[str, float]) -> float | None:
-        self._weights = {
-            venue: self._decay * weight
-            for venue, weight in self._weights.items()
-            if weight > _FADED or venue in values
-        }
-        for venue in values:
-            self._weights[venue] = self._weights.get(venue, 0.0) + 1
-        latest = self._values | dict(values)
-        self._values = {venue: latest[venue] for venue in self._weights}
-        return fmean(self._values.values(), self._weights.values()) if self._values else None
+        weights = self._weights
+        for venue in [v for v, weight in weights.items() if weight <= _FADED and v not in values]:
+            del weights[venue], self._values[venue]
+        self._values.update(values)
+        total = 0.0
+        for venue, value in self._values.items():
+            weights[venue] = self._decay * weights.get(venue, 0.0) + (venue in values)
+            total += weights[venue] * value
+        return total / sum(weights.values()) if weights else None

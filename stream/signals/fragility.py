@@ -57,18 +57,19 @@ class Coupling:
 def absorbed(eigenvalues: Floats, assets: float) -> Floats:
     """The top fifth of the eigenvalues of that many assets, the last of them in part."""
     count = max(assets / 5, 1.0)
-    return np.asarray(eigenvalues * np.clip(count - np.arange(len(eigenvalues)), 0, 1))
+    return np.asarray(eigenvalues * (count - np.arange(len(eigenvalues))).clip(0, 1))
 
 
 def centrality(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
     """Each asset's share of each eigenvector's absolute loadings, averaged by the eigenvalues."""
-    shares = abs(eigenvectors) / abs(eigenvectors).sum(axis=0)
-    return np.asarray(shares @ eigenvalues / eigenvalues.sum())
+    loadings = abs(eigenvectors)
+    return np.asarray(loadings.dot(eigenvalues / loadings.sum(axis=0)) / eigenvalues.sum())
 
 
 def standardised_shift(history: Floats, short: int) -> float:
     """(The mean of the latest `short` − the mean of all) / the deviation of all."""
-    return float((history[-short:].mean() - history.mean()) / max(history.std(), 1e-6))
+    gaps = history - history.sum() / len(history)
+    return float(gaps[-short:].mean()) / max(math.sqrt(gaps.dot(gaps) / len(gaps)), 1e-6)
 
 
 def _half_life(spacing: int) -> int:
@@ -151,7 +152,7 @@ class Fragility:
 
     def _sample(self, times: Ints, returns: Floats) -> int:
         """Sum the returns into the waiting samples. Returns when the last of them began."""
-        begins: list[int] = (times - times % _SAMPLE).tolist()
+        begins: list[int] = [time - time % _SAMPLE for time in times.tolist()]
         cuts = [row for row in range(1, len(begins)) if begins[row] != begins[row - 1]]
         for first, last in pairwise([0, *cuts, len(begins)]):
             total = returns[first:last].sum(axis=0)
@@ -186,7 +187,7 @@ class Fragility:
         window = _half_life(self._spacing)
         # Few samples overstate the top eigenvalues, and that fading bias is no shift.
         settled = min(new_samples, self._learnt - max(window // 4, _LEAST_SAMPLES))
-        self._history = np.append(self._history, [fragility] * settled)[-window:]
+        self._history = np.concatenate([self._history, [fragility] * settled])[-window:]
         if len(self._history) < window // 4:
             return None
         return standardised_shift(self._history, round(_SHORT_WINDOW * window))

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from stream.arrays import Floats
 from stream.market.closures import Closure
 from stream.signals.trading_time import TradingTime
-from stream.signals.volatility import Forecast, LossForecast, Volatility, leveraged_squares
+from stream.signals.volatility import Forecast, LossForecast, Volatility, leverage
 
 _LEAST_BARS = 24
 
 
 def realised_variance(returns: Floats) -> float:
-    return float(sum(leveraged_squares(returns).tolist()))
+    return float(leverage(returns).dot(returns * returns))
 
 
 class Outlook:
@@ -40,10 +40,11 @@ class Outlook:
         halted: float = 0.0,
     ) -> Forecast:
         """Take the round that ends `number` rounds after the epoch, with its realised variance."""
-        end, ordinary = number * self._round, self._volatility.variance.item() if closures else 0.0
+        end = number * self._round
+        ordinary = self._volatility.variance_of(0) if closures else 0.0
         self.span = self._time.span(end, closures, halted, variance, ordinary)
         self.ahead = self._time.ahead(end, closures, self._horizon)
         self._volatility.update(variance / self.span, bars, self._horizon)
         self._bars += bars
-        deviation = math.sqrt(self.ahead * self._volatility.variance.item())
+        deviation = math.sqrt(self.ahead * self._volatility.variance_of(0))
         return self._loss.update(number, market_return, deviation * (self._bars >= _LEAST_BARS))

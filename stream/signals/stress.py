@@ -73,10 +73,10 @@ class _Window:
         return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
     def mean(self) -> float:
-        return self._sum / len(self)
+        return self._sum / len(self._times)
 
     def deviation(self) -> float:
-        return sqrt(max(self._squares - self._sum * self.mean(), 0.0) / (len(self) - 1))
+        return sqrt(max(self._squares - self._sum * self.mean(), 0.0) / (len(self._times) - 1))
 
 
 @cache  # it warns once

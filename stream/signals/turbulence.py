@@ -6,6 +6,8 @@ Turbulence is its mean over p (Kritzman and Li, 2010). Correlation surprise is t
 with Σ = I (Kinlaw and Turkington, 2013).
 """
 
+from operator import truediv
+
 import numpy as np
 
 from stream.arrays import Floats
@@ -23,13 +25,13 @@ _LEAST_VARIANCE = 1e-5
 class Turbulence:
     """Learns λ and σ² as shares of the total variance, which assets come and go without moving."""
 
-    _squares: Floats
+    _squares: list[float]
     """Discounted sums of squares along each of the k directions and, last, off them all."""
     _rows: int
 
     def __init__(self, model: Model) -> None:
         self._half_life_rounds = model.half_life / model.round
-        self._squares, self._rows = np.zeros(model.k + 1), 0
+        self._squares, self._rows = [0.0] * (model.k + 1), 0
 
     def update(self, rows: Rows, directions: Floats) -> Readings:
         """Judge the scaled rows along `directions`, Uᵀ, and then learn from them."""
@@ -37,22 +39,20 @@ class Turbulence:
         (n, p), k = x.shape, len(directions)
         factors = directions.dot(x.T)
         along, total = np.vecdot(factors, factors).tolist(), float(np.vdot(x, x))
-        squares, magnitude = np.array([*along, max(total - sum(along), 0.0)]), total / (n * p)
+        squares, magnitude = [*along, max(total - sum(along), 0.0)], total / (n * p)
 
         readings = {}
         if self._rows >= _LEAST_ROWS:
-            variances = np.maximum(
-                self._squares * (p / sum(self._squares.tolist())), _LEAST_VARIANCE
-            )
+            scale = p / sum(self._squares)
+            variances = [max(scale * learnt, _LEAST_VARIANCE) for learnt in self._squares]
             variances[k] /= p - k
-            readings["turbulence"] = sum((squares / variances).tolist()) / (n * p)
+            readings["turbulence"] = sum(map(truediv, squares, variances)) / (n * p)
             if magnitude:
                 readings["correlation_surprise"] = readings["turbulence"] / magnitude
         if magnitude:
             decay = 0.5 ** min(1 / self._half_life_rounds, n / _LEAST_HALF_LIFE_ROWS)
-            self._squares = (
-                decay * self._squares + min(1, _MAX_ROUND_WEIGHT / magnitude) / p * squares
-            )
+            weight = min(1, _MAX_ROUND_WEIGHT / magnitude) / p
+            self._squares = [decay * self._squares[j] + weight * squares[j] for j in range(k + 1)]
             self._rows += n
         return readings
 

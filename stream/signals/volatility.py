@@ -6,8 +6,8 @@ tail of those ratios, times today's σ, is the value at risk.
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,10 +33,6 @@ def leverage(market: Floats) -> Floats:
     return np.asarray(1 - np.copysign(_LEVERAGE, market))
 
 
-def leveraged_squares(market: Floats) -> Floats:
-    return leverage(market) * market * market
-
-
 class Volatility:
     """Forecasts the variance of several series at once, each from its own past."""
 
@@ -52,12 +48,8 @@ class Volatility:
         """A row for each, the slowest last, in the units of `update`. They are 0 before any."""
         return self._sums / np.maximum(self._weights, 1e-300)
 
-    @property
-    def variance(self) -> Floats:
-        return np.asarray(self.means.sum(axis=0) / len(_HALF_LIVES))
-
     def variance_of(self, series: int) -> float:
-        """One series' `variance`, without the work of the others'."""
+        """The forecast for one series: the mean of its `means`."""
         pairs = zip(self._sums[:, series].tolist(), self._weights[:, series].tolist(), strict=True)
         return sum(total / weight for total, weight in pairs if weight) / len(_HALF_LIVES)
 
@@ -87,13 +79,12 @@ def tail(returns: Floats) -> tuple[float, float]:
     # From a likelier loss, go out along a power law (Weissman, 1978).
     stretch: float = (rank / wanted) ** (1 / _TAIL_INDEX)
     whole = int(rank)
-    worst = np.partition(returns, (whole - 1, whole))
-    quantile = float(worst[whole - 1] + (rank - whole) * (worst[whole] - worst[whole - 1]))
-    return stretch * max(-quantile, 0.0), stretch * max(-float(worst[:whole].sum()) / whole, 0.0)
+    *worst, following = sorted(np.partition(returns, whole)[: whole + 1].tolist())
+    quantile = worst[-1] + (rank - whole) * (following - worst[-1])
+    return stretch * max(-quantile, 0.0), stretch * max(-sum(worst) / whole, 0.0)
 
 
-@dataclass(frozen=True, slots=True)
-class Forecast:
+class Forecast(NamedTuple):
     """Losses are returns with the sign turned. None is not known, or not yet."""
 
     value_at_risk: float | None = None
