@@ -68,8 +68,10 @@ def assert_undisturbed(folder, tmp_path):
     source = f"binance={save_wide(BARS, tmp_path / 'bars.csv')}"
     spikewatch("replay", source, *MODEL, "--out", tmp_path / "whole", "--no-report")
     assert estimates(folder) == estimates(tmp_path / "whole")
-    events = (folder / "events.jsonl").read_text().splitlines()
-    assert [json.loads(event)["level"] for event in events] == ["warning", "over"]
+    events = (folder / "events.jsonl").read_text()
+    assert events == (tmp_path / "whole/events.jsonl").read_text()
+    selloffs = [e for e in map(json.loads, events.splitlines()) if e["type"] == "selloff"]
+    assert [event["level"] for event in selloffs] == ["warning", "over"]
 
 
 async def test_a_run_without_kafka_is_restored_and_fills_the_gap(start, tmp_path):

@@ -83,8 +83,8 @@ async def test_an_exchange_that_refuses_old_bars_gives_what_it_has(caplog):
 
 
 def week(quote="USDT", seed=0, falling=False):
-    """Nine days up to this minute. Three days ago it fell, and it may be falling again."""
-    end = now() // MINUTE * MINUTE
+    """Nine days up to a minute ago. Three days ago it fell, and it may be falling again."""
+    end = (now() // MINUTE - 1) * MINUTE  # so that one more bar is not from the future
     symbols = [f"C{number}{quote}" for number in range(8)]
     bars = random_bars(symbols, end - 9 * DAY, 9 * 1440 + 5, seed=seed)
     bars = shocked(replace(bars, close=bars.close**0.5), 6 * 1440, 0.94)
@@ -163,7 +163,7 @@ async def test_every_answer_is_known_at_once_and_the_past_pages_nobody(venue, qu
         ]
         # Messages go in order, so none about the past can follow this one.
         exchange.bars = shocked(exchange.bars, -5, 0.88)
-        await exchange.tick(2)
+        await exchange.tick()
         await run.sees(lambda: run.titles)
         assert "critical" in run.titles[0].lower()
 
@@ -175,7 +175,7 @@ async def test_a_sell_off_is_told_before_the_history_is_in_and_only_once(live):
         await run.sees(lambda: run.titles)
         assert [e["time"] for e in run.events] == [format_time(exchange.bars.end - 14 * MINUTE)]
         exchange.bars = shocked(exchange.bars, -5, 0.94)
-        await exchange.tick(2)
+        await exchange.tick()
         await run.sees(lambda: "critical" in run.titles[-1].lower())
         assert not estimates(run.folder)
 
