@@ -22,7 +22,10 @@ def refusal(table, folder, **flags):
 
 def test_a_wide_table_that_was_read_as_one_asset_shows_the_column(closes, tmp_path):
     message = refusal(closes.rename(columns={"D": "price"}), tmp_path)
-    assert message.endswith("columns taken were time: 'time', close: 'price'")
+    assert message.endswith(
+        "columns taken were time: 'time', close: 'price', symbol: the file's name; bars of 1h; "
+        "UTC assumed"
+    )
 
 
 def test_assets_that_never_change_are_named_unless_the_venue_is_private(closes, tmp_path):

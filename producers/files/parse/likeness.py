@@ -30,7 +30,8 @@ class Likeness:
 
 def numbers(head: Head, columns: Sequence[int]) -> Floats:
     """The first rows of these columns, with NaN for what is no number."""
-    mark = cells.decimal_mark(cell for i in columns for cell in head.filled[i]) or "."
+    some = [cell for i in columns for cell in head.filled[i]]
+    mark = ("," in "".join(some) and cells.decimal_mark(some)) or "."
 
     def read(text: str) -> float:
         try:

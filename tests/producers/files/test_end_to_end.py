@@ -67,7 +67,9 @@ def round_of_a_fall(folder, assets):
 
 def test_a_real_fall_of_99_percent_in_one_asset_is_read_and_named_without_an_alarm(tmp_path):
     assert not round_of_a_fall(tmp_path, [1])["alarm"]
-    (event,) = map(json.loads, next(tmp_path.glob("*/events.jsonl")).read_text().splitlines())
+    events = map(json.loads, next(tmp_path.glob("*/events.jsonl")).read_text().splitlines())
+    # The random walk happens to slide on the day before.
+    (event,) = (event for event in events if event["time"] >= format_time(START + 2 * DAY))
     assert (event["type"], event["symbol"]) == ("outlier", "BTCUSDT")
     assert event["return"] == pytest.approx(-0.99, abs=1e-3)
 
