@@ -18,11 +18,11 @@ from stream.market.median import MedianMarket
 from stream.market.prices import Prices
 from stream.market.quorum import Quorum
 from stream.market.returns import Returns
-from stream.market.rules import RowRules
+from stream.market.rules import MIN_WARMUP_BARS, RowRules
 from stream.market.values import PriceIndex
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
-from stream.runtime.times import HOUR, format_duration
+from stream.runtime.times import DAY, HOUR, format_duration
 
 FILLED = "repeated prices taken as filled"
 PASSED_OVER = "prices passed over, as too few other assets traded"
@@ -65,6 +65,7 @@ class MarketReader:
     _symbols: tuple[str, ...]
     _interval: int | None
     _end: int | None
+    _bars: int  # that have counted
     _index: PriceIndex
     _quorum: Quorum
     _calendar: Calendar
@@ -76,7 +77,7 @@ class MarketReader:
         self._rules = rules
         self.notes, self.asset_notes = Counter(), {}
         self._symbols, self._interval, self._end = (), None, None
-        self._index, self._quorum = PriceIndex(), Quorum()
+        self._bars, self._index, self._quorum = 0, PriceIndex(), Quorum()
         self._calendar, self._median = Calendar(), MedianMarket()
         self._prices, self._deferred = Prices(), np.zeros(0)
 
@@ -149,7 +150,7 @@ class MarketReader:
             return reading
         interval, symbols = reading.interval, reading.symbols
         timing = self._calendar.follow(times, printed.sum(axis=1), interval)
-        self._note_gaps(timing)
+        self._note_gaps(timing, interval)
 
         returns, first = self._prices.returns(prices)
         moved, longest = abs(returns) > 0, max(_LONGEST_REPEAT, HOUR // interval)
@@ -186,11 +187,15 @@ class MarketReader:
         self.notes["bars of repeated prices taken as filled"] += int((~moved.any(axis=1)).sum())
         self._note(PASSED_OVER, moved.sum(axis=0))
 
-    def _note_gaps(self, timing: Timing) -> None:
-        if (bars := int(timing.lengths.sum())) > len(timing.lengths):
-            trading = int(timing.elapsed.sum())
+    def _note_gaps(self, timing: Timing, interval: int) -> None:
+        # The first weekends and month ends are not yet known for closures, and make no rows.
+        first = max(MIN_WARMUP_BARS - self._bars, 0) if interval >= DAY else 0
+        self._bars += len(timing.lengths)
+        lengths, elapsed = timing.lengths[first:], timing.elapsed[first:]
+        if (bars := int(lengths.sum())) > len(lengths):
+            trading = int(elapsed.sum())
             self.notes["halted bars"] += bars - trading
-            self.notes["absent bars, whose move is in the next"] += trading - len(timing.lengths)
+            self.notes["absent bars, whose move is in the next"] += trading - len(lengths)
 
     def _note_filled(self, repeats: Flags, quiet: Ints, longest: int) -> None:
         """A run of repeats counts from its start, once it is too long to be real."""

@@ -171,3 +171,10 @@ def test_filled_prices_are_counted_by_asset():
     reader.read(bars)
     assert reader.asset_notes == {FILLED: {"A0001": 99, "A0002": 30}}
     assert reader.notes["bars of repeated prices taken as filled"] == 1
+
+
+def test_the_first_weekends_of_daily_bars_are_not_called_halts():
+    bars, reader = replace(walk(8, LENGTH), interval=DAY), MarketReader(RowRules(round=DAY))
+    bars.close[~is_open(DAY)] = np.nan
+    reader.read(bars)
+    assert not +reader.notes
