@@ -1,4 +1,4 @@
-"""Names for the kinds of array, and of saved state, that pass between modules."""
+"""Names for the kinds of array and of saved state, and memory for temporary arrays."""
 
 from typing import Any, TypeAlias
 
@@ -11,3 +11,11 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 State: TypeAlias = dict[str, Any]
 """A snapshot: nested dicts and lists of strings, finite numbers, None and NumPy arrays."""
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep freed arrays' pages, and not ask the system for fresh ones for every batch.
+
+    It keeps blocks up to the size of the largest that has been freed so far.
+    """
+    np.empty(1 << 24, np.uint8)

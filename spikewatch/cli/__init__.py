@@ -6,12 +6,14 @@ and `run` does the work, raising `SpikewatchError` for anything that is the user
 """
 
 import argparse
+import gc
 import io
 import os
 import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import NoReturn
 
 from spikewatch.config import Config, add_flags
@@ -66,6 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # BLAS threads cost more than they give on a node's matrices, and more workers scale better.
     # This has to be said before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own holds 35 MB more
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a narrow locale has no λ
     try:
@@ -90,7 +93,7 @@ def _dispatch(words: list[str]) -> None:
         return
     if words[0] not in _PORTABLE:
         refuse_windows(f"`spikewatch {words[0]}`")
-    command = import_module(f"spikewatch.cli.{words[0]}")
+    command = _load(words[0])
     parser = _Parser(f"spikewatch {words[0]}", command.__doc__)
     command.add_arguments(parser)
     usage = re.sub(r"\x1b\[[\d;]*m", "", parser.format_usage())  # Python 3.14 colours it
@@ -99,6 +102,16 @@ def _dispatch(words: list[str]) -> None:
     add_flags(parser, command.GROUPS)
     arguments = parser.parse_intermixed_args(words[1:])
     command.run(arguments, Config(arguments, os.environ, command.GROUPS, every_group))
+
+
+def _load(command: str) -> ModuleType:
+    """Modules stay for good, so looking for garbage among them wastes a tenth of the start."""
+    gc.disable()
+    try:
+        return import_module(f"spikewatch.cli.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _overview(words: list[str]) -> None:

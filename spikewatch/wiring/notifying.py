@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from consumers.consuming import Recovery
-from consumers.notify.ping import keep_pinging
 from consumers.notify.sending import Receiver, open_address
 from consumers.notify.service import NotifierService
 from consumers.notify.watchdog import Watchdog
@@ -90,6 +89,8 @@ async def with_notifier(
         watchdog = Watchdog(run, service, notifier.tell if notifier else None)
         aggregating = watchdog.beside(aggregating)
         if ping:
+            from consumers.notify.ping import keep_pinging  # urllib is slow to import
+
             pinging = asyncio.create_task(keep_pinging(ping, watchdog.sees))
     try:
         await (notifier.beside(aggregating) if notifier else aggregating)

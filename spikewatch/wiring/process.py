@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.logs import start_logging
 from spikewatch.wiring.misplaced import warn_of_misplaced
+from stream.arrays import reuse_freed_memory
 from stream.runtime.options import choice, option
 from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
@@ -85,6 +86,7 @@ class Process:
                     await asyncio.wait([warning])
 
         spare_the_collector()
+        reuse_freed_memory()
         asyncio.run(main())
 
     def pass_on_interrupt(self) -> None:

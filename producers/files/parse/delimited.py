@@ -76,8 +76,10 @@ class Delimited(Table):
         if is_plain and not (layout.symbol or layout.names):
             quick.insert(0, partial(_plain_parser, layout))
         chunks = takewhile(lambda _: not self._body.ended, filter(None, self._lines))
-        # Unlike a generator, `map` keeps no chunk alive while its batches are in use.
-        return chain.from_iterable(map(partial(self._parse, layout, quick), chunks))
+        # Many files are open at once, so no chunk or batch is kept once it has been used.
+        for batches in map(partial(self._parse, layout, quick), chunks):
+            while batches:
+                yield batches.pop(0)
 
     def _open(self) -> tuple[bool, Iterator[bytes]]:
         return read_lines(self.file, unpack(self.file, self.options.max_inflation))

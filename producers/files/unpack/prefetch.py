@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from queue import Queue
 from typing import TypeVar
 
-import numpy as np
+from stream.arrays import reuse_freed_memory
 
 T = TypeVar("T")
 
@@ -18,9 +18,7 @@ _MAX_WORKERS = 4
 @contextmanager
 def workers() -> Iterator[Executor]:
     """Threads to inflate and parse in, which for the most part is done outside Python's lock."""
-    # Once glibc has freed a block this large, it reuses smaller ones and stops asking the system
-    # for fresh pages for every chunk. That saves a tenth of the time.
-    np.empty(1 << 24, np.uint8)
+    reuse_freed_memory()
     pool = ThreadPoolExecutor(min(_MAX_WORKERS, os.cpu_count() or 1), "parse")
     try:
         yield pool
