@@ -12,6 +12,11 @@ import pyarrow as pa
 
 from producers.files.parse.column_as import values
 
+try:  # the public module takes 50 ms to write its docstrings, while the whole replay waits
+    from pyarrow._compute import CastOptions, call_function
+except ImportError:
+    from pyarrow.compute import CastOptions, call_function
+
 _COMMA, _LINE_FEED = b",\n"
 _EVERY_OTHER_BIT = b"\x55"
 
@@ -47,4 +52,5 @@ class PlainLines:
         cells = pa.Array.from_buffers(
             pa.binary(), count, [valid, pa.py_buffer(offsets), self._text]
         )
-        return values(cells.cast(pa.from_numpy_dtype(dtype)), dtype)[::2]
+        numbers = call_function("cast", [cells], CastOptions.safe(pa.from_numpy_dtype(dtype)))
+        return values(numbers, dtype)[::2]
