@@ -1,10 +1,15 @@
 """The faults that have been reported in Binance's archive, each in a small made-up file."""
 
+import weakref
+
 import numpy as np
 import pytest
 
 from producers.files import ReadOptions, open_history, read_bars
 from producers.files.grid import archives
+from producers.files.options import TableOptions
+from producers.files.parse.delimited import Delimited
+from producers.files.unpack.discovery import list_files
 from producers.source import Selection
 from stream.runtime.errors import DataError
 from stream.runtime.times import DAY, HOUR, MINUTE, parse_time
@@ -245,3 +250,11 @@ def test_top_goes_by_quote_volume_in_the_warm_up_alone(tmp_path):
         archive(tmp_path, f"{symbol}USDT-1m-2024-01", rows)
     assert open_history([tmp_path], Selection(top=2), warmup=HOUR).symbols == ("AAAUSDT", "CCCUSDT")
     assert open_history([tmp_path], Selection(top=2), warmup=DAY).symbols == ("AAAUSDT", "BBBUSDT")
+
+
+def test_an_open_archive_keeps_no_batch_that_has_been_used(tmp_path):
+    archive(tmp_path, MONTH, klines([1, 2]))
+    table = Delimited(list_files([tmp_path]).entries[0], TableOptions())
+    batches = table.batches(table.layout)
+    lines = weakref.ref(next(batches).line)
+    assert lines() is None
