@@ -25,7 +25,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
+from functools import cache, partial
+from operator import call
 from types import NoneType, UnionType
 from typing import (
     Annotated,
@@ -36,6 +37,7 @@ from typing import (
     TypeAlias,
     TypeVar,
     Union,
+    cast,
     get_args,
     get_origin,
     get_type_hints,
@@ -46,6 +48,7 @@ import numpy as np
 from stream.arrays import State
 
 T = TypeVar("T")
+_Saver: TypeAlias = Callable[[Any], Any]
 
 Unsaved: TypeAlias = Annotated[T, "unsaved"]
 """Marks a field that a restart forgets. In a dataclass it needs a default."""
@@ -55,7 +58,7 @@ Unsaved: TypeAlias = Annotated[T, "unsaved"]
 class SavedAs:
     """In `Annotated[kind, SavedAs(...)]`: a field's own form, such as a smaller one."""
 
-    save: Callable[[Any], Any]
+    save: _Saver
     load: Callable[[Any], Any]
 
 
@@ -70,7 +73,10 @@ def save(owner: object) -> State:
     if isinstance(owner, Parts):
         return {name: save(part) for name, part in owner.parts.items() if _hints(part.__class__)}
     kind: type = type(owner)
-    return {key: _save(getattr(owner, name), hint) for key, (name, hint) in _fields(kind).items()}
+    return {
+        key: None if (value := getattr(owner, name)) is None else saver(value)
+        for key, name, saver in _savers(kind)
+    }
 
 
 def load(owner: object, state: State) -> None:
@@ -121,37 +127,47 @@ def _load_fields(kind: type, state: State, owner: object) -> dict[str, Any]:
     }
 
 
-def _save(value: Any, hint: Any) -> Any:
-    # Most values are scalars, and an estimate waits for its checkpoint.
-    if value is None:
-        return None
-    if hint is float:
-        return float(value) if math.isfinite(value) else str(value)  # JSON has no infinity
-    if hint in (int, bool, str):
-        return hint(value)
+@cache
+def _savers(kind: type) -> list[tuple[str, str, _Saver]]:
+    """An estimate waits for its checkpoint, so each annotation is read only once."""
+    return [(key, name, _saver(hint)) for key, (name, hint) in _fields(kind).items()]
+
+
+def _saver(hint: Any) -> _Saver:
     kind, args = get_origin(hint) or hint, get_args(hint)
     if kind is Annotated:
-        return form.save(value) if (form := _form(hint)) else _save(value, args[0])
+        return form.save if (form := _form(hint)) else _saver(args[0])
     if kind in (Union, UnionType):
-        options = _options(hint)
-        if len(options) == 1:
-            return _save(value, *options.values())
-        name = next(base.__name__ for base in type(value).__mro__ if base.__name__ in options)
-        return [name, _save(value, options[name])]
+        return partial(_save_option, {name: _saver(one) for name, one in _options(hint).items()})
+    if kind is float:  # JSON has no infinity
+        return lambda value: float(value) if math.isfinite(value) else str(value)
+    if kind in (int, bool, str):
+        return cast(_Saver, kind)
     if kind in (Any, Literal):
-        return deepcopy(value)
-    if isinstance(value, np.ndarray | array):
-        return np.array(value, order="C")
-    if _is_value(kind):
-        return save(value)
-    if isinstance(value, Mapping):
-        keys, values = (*args, int)[:2]
-        pairs = [[_save(key, keys), _save(item, values)] for key, item in value.items()]
-        return dict(pairs) if keys is str else pairs
-    if isinstance(value, list | tuple | deque | set | frozenset):
-        items = sorted(value) if isinstance(value, set | frozenset) else value
-        return list(map(_save, items, _item_hints(hint, len(items))))
-    return save(value)
+        return deepcopy
+    if kind in (np.ndarray, array):
+        return partial(np.array, order="C")
+    if kind is tuple and ... not in args:
+        savers = list(map(_saver, args))
+        return lambda items: list(map(call, savers, items))
+    if kind in (list, tuple, deque, set, frozenset):
+        item, ordered = _saver(args[0]), sorted if kind in (set, frozenset) else iter
+        return lambda items: list(map(item, ordered(items)))
+    if issubclass(kind, Mapping):
+        key, item = map(_saver, (*args, int)[:2])
+        container = dict if key is str else list
+        return lambda mapping: container([[key(k), item(v)] for k, v in mapping.items()])
+    return save
+
+
+def _save_option(savers: dict[str, _Saver], value: Any) -> Any:
+    if value is None:
+        return None
+    if len(savers) == 1:
+        (saver,) = savers.values()
+        return saver(value)
+    name = next(base.__name__ for base in type(value).__mro__ if base.__name__ in savers)
+    return [name, savers[name](value)]
 
 
 def _load(saved: Any, hint: Any, current: Any = None) -> Any:
@@ -181,7 +197,8 @@ def _load(saved: Any, hint: Any, current: Any = None) -> Any:
         mapping = {_load(key, keys): _load(item, values) for key, item in pairs}
         return Counter(mapping) if kind is Counter else mapping
     if kind in (list, tuple, deque, set, frozenset):
-        items = map(_load, saved, _item_hints(hint, len(saved)))
+        hints = args if kind is tuple and ... not in args else (args[0],) * len(saved)
+        items = map(_load, saved, hints)
         return deque(items, getattr(current, "maxlen", None)) if kind is deque else kind(items)
     if current is None:
         raise TypeError(f"a {kind.__name__} must be built before its state is loaded")
@@ -206,8 +223,3 @@ def _options(union: Any) -> dict[str, Any]:
     """A union's members other than None. Of several, the name is saved beside the value."""
     members = (member for member in get_args(union) if member is not NoneType)
     return {(get_origin(member) or member).__name__: member for member in members}
-
-
-def _item_hints(hint: Any, count: int) -> tuple[Any, ...]:
-    args = get_args(hint)
-    return args if get_origin(hint) is tuple and ... not in args else (args[0],) * count
