@@ -1,5 +1,7 @@
 """Arrays with a column for each asset."""
 
+from itertools import count, repeat
+
 import numpy as np
 
 from stream.arrays import Ints
@@ -19,5 +21,5 @@ def running_max(first: int | Ints, rest: np.ndarray) -> np.ndarray:
 
 def positions(wanted: tuple[str, ...], known: tuple[str, ...]) -> Ints:
     """Where each of `wanted` stands in `known`, or -1."""
-    place = {symbol: column for column, symbol in enumerate(known)}
-    return np.array([place.get(symbol, -1) for symbol in wanted], np.int64)
+    place = dict(zip(known, count()))
+    return np.fromiter(map(place.get, wanted, repeat(-1)), np.int64, len(wanted))
