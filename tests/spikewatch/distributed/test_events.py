@@ -35,9 +35,9 @@ def test_kills_change_no_event(broker, venues, request, start, run_name, tmp_pat
     whole, killed = tmp_path / "whole", tmp_path / "killed"
     replay = "replay", *venues, "--no-report"
     spikewatch(*replay, "--out", whole)
-    assert [(e["level"], len(e["venues"]), e["of"]) for e in events(whole)] == [
-        *(("warning", 3, 3), ("critical", 3, 3), ("over", 3, 3)),
-        *(("warning", 1, 3), ("over", 1, 3)),
+    assert [(e["type"], e["level"], len(e["venues"]), e["of"]) for e in events(whole)] == [
+        *(("selloff", "warning", 3, 3), ("selloff", "critical", 3, 3), ("slide", "warning", 1, 3)),
+        *(("selloff", "over", 3, 3), ("selloff", "warning", 1, 3), ("selloff", "over", 1, 3)),
     ]
     url = request.getfixturevalue("kafka").url if broker == "kafka" else "memory"
     again = *replay, "--broker", url, "--run", run_name, "--out", killed
