@@ -253,7 +253,7 @@ def test_top_goes_by_quote_volume_in_the_warm_up_alone(tmp_path):
 
 
 def test_an_open_archive_keeps_no_batch_that_has_been_used(tmp_path):
-    archive(tmp_path, MONTH, klines([1, 2]))
+    save(tmp_path / f"{MONTH}.csv", text(klines([1, 2])))
     table = Delimited(list_files([tmp_path]).entries[0], TableOptions())
     batches = table.batches(table.layout)
     lines = weakref.ref(next(batches).line)
