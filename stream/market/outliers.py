@@ -1,4 +1,4 @@
-"""One asset's own accident: screening out a return that few others share. See docs/outliers.md."""
+"""One asset's own accident: screening out a return that few others share. See docs/market.md."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
