@@ -46,7 +46,7 @@ class RobustFusion:
 
     def __init__(self, k: int, weighting: str) -> None:
         self._k, self._weighting = k, weighting
-        self._alone = np.ones((1, k + 1))
+        self._sole_weights = np.ones((1, k + 1))
         self._fluctuations = Fluctuations(k)
         self._health = Health()
         self._smoother = None
@@ -89,7 +89,7 @@ class RobustFusion:
 
     def _weights(self, reports: Reports) -> Floats:
         if len(reports.names) == 1:
-            return self._alone
+            return self._sole_weights
         trust = self._health.trust(reports, self._universe, self._expected())
         scores = self._scores(reports) * trust[:, None]
         weights: Floats = scores / scores.sum(axis=0)
@@ -131,11 +131,10 @@ class RobustFusion:
         ranked, detected = [], []
         for j in order:
             spike = max(series[j].estimate, 0.0)
-            lower, upper = _interval(
-                spike, noise, series[j].variance + self._correction_variance[j]
-            )
-            detected.append(stands_out[j] and spike > 0)
-            lower, upper = max(lower, 0.0) * detected[-1], upper + undetected[j] * noise
+            variance = series[j].variance + self._correction_variance[j]
+            lower, upper = _interval(spike, noise, variance)
+            detected.append(found := stands_out[j] and spike > 0)
+            lower, upper = max(lower, 0.0) if found else 0.0, upper + undetected[j] * noise
             ranked.append((spike, lower, upper, max(instant[j], 0.0)))
         spikes, lowers, uppers, instants = zip(*ranked, strict=True)
         return Estimate(
@@ -160,7 +159,7 @@ def _fuse(
     mean = np.vecdot(w, eigenvalue)
     shares = w * eigenvalue / (mean[:, None] + _TINY)
     *spiked, noise = mean.tolist()
-    observed = [eigenvalue - noise for eigenvalue in spiked] + [noise]
+    observed = [value - noise for value in spiked] + [noise]
     return (
         observed,
         _variance_of_mean(w, usual / reports.n, independent),
@@ -187,8 +186,6 @@ def _shares(
     ranked = itemgetter(*order) if len(order) > 1 else lambda values: (values[0],)
     rows, none = dict(zip(weighted, weights.tolist(), strict=True)), [0.0] * len(order)
     return {
-        name: VenueShare(
-            reports[name].n, ranked(reports[name].spikes), ranked(rows.get(name, none))
-        )
-        for name in sorted(reports)
+        name: VenueShare(report.n, ranked(report.spikes), ranked(rows.get(name, none)))
+        for name, report in sorted(reports.items())
     }
