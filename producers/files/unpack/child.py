@@ -16,6 +16,8 @@ from typing import NoReturn, TypeVar
 T = TypeVar("T")
 
 _STOPS = {signal.SIGINT, signal.SIGTERM}
+_NICENESS = 5
+"""The parent's one thread sets the pace, and would otherwise share its core with the child's."""
 
 
 def can_fork() -> bool:
@@ -60,6 +62,7 @@ def _send(items: Iterator[object], parent: socket.socket) -> NoReturn:
         parent.sendall(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     try:
+        os.nice(_NICENESS)
         gc.freeze()  # a collection would copy every page that is shared with the parent
         threading.Thread(target=end_with_parent, daemon=True).start()
         for item in items:
