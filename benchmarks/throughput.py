@@ -28,7 +28,7 @@ from spikewatch.wiring.process import spare_the_collector
 from stream.broker import Broker, Brokers, Keep, MemoryBroker, Topic, scan
 from stream.broker.kafka import PRODUCER, KafkaBroker
 from stream.market.bars import Bars
-from stream.runtime.service import Run, together
+from stream.roles.service import RunContext, together
 from stream.runtime.settings import Connection, Model
 from stream.wire.topics import Topics
 
@@ -51,7 +51,7 @@ async def _create(broker: Broker, topics: list[Topic]) -> None:
 
 
 async def _replay(broker: Broker, topics: Topics, history: _Loaded, out: Path) -> float:
-    run = Run(Brokers(broker, broker), topics, Model(), asyncio.Event())
+    run = RunContext(Brokers(broker, broker), topics, Model(), asyncio.Event())
     publisher = HistoryPublisher(run, {"market": history}, Publishing(split=10))
     await publisher.prepare()
     owners = None, *publisher.venues

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from stream.broker import Broker, Outgoing, Record
+from stream.roles.service import RunContext, Service
 from stream.runtime.options import switch
-from stream.runtime.service import Run, Service
 from stream.runtime.settings import duration
 from stream.runtime.times import SECOND, now
 from stream.wire.codec import encode_dead_letter
@@ -42,7 +42,7 @@ class Every:
 
 
 class Consumer(Service):
-    def __init__(self, run: Run, role: str, recovery: Recovery) -> None:
+    def __init__(self, run: RunContext, role: str, recovery: Recovery) -> None:
         super().__init__(run, role)
         self._recovery = recovery
         self._checkpoint_due = Every(recovery.checkpoint_every / SECOND)

@@ -11,8 +11,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from stream.broker import Keep, Outgoing, Topic
+from stream.roles.service import RunContext
 from stream.runtime.errors import BrokerError
-from stream.runtime.service import Run
 from stream.runtime.telemetry import Progress, Telemetry
 from stream.wire.codec.fields import Fields, document
 from stream.wire.topics import Topics
@@ -53,7 +53,10 @@ class Heartbeat:
 
 
 async def with_heartbeat(
-    work: Coroutine[Any, Any, None], run: Run, telemetry: Telemetry, publishing: Iterable[str] = ()
+    work: Coroutine[Any, Any, None],
+    run: RunContext,
+    telemetry: Telemetry,
+    publishing: Iterable[str] = (),
 ) -> None:
     """Do a role's `work`, and beat for as long as it is healthy. A producer names its venues."""
     telemetry.serving.update(dict.fromkeys(publishing))

@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.registry import Collector
 
 from consumers.metrics import HELP, PREFIX, process_samples
-from stream.runtime.service import Run
+from stream.roles.service import RunContext
 from stream.runtime.telemetry import Telemetry
 
 _TEXT = "text/plain; version=0.0.4; charset=utf-8"
@@ -31,7 +31,7 @@ class Page(Protocol):
 
 
 class _Roles(Collector):
-    def __init__(self, run: Run, roles: Sequence[Telemetry]) -> None:
+    def __init__(self, run: RunContext, roles: Sequence[Telemetry]) -> None:
         self._run, self._roles = run, roles
 
     def collect(self) -> Iterator[Metric]:
@@ -54,7 +54,7 @@ def _remarks(role: Telemetry) -> Iterator[str]:
 @contextmanager
 def serve_metrics(
     address: tuple[str, int],
-    run: Run,
+    run: RunContext,
     roles: Sequence[Telemetry],
     page: Page | None = None,
     routes: Routes | None = None,

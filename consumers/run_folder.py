@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, Self
 
 import orjson
 
-from stream.runtime.agreement import refuse_differences
+from stream.roles.agreement import refuse_differences
 from stream.runtime.changes import CHANGEABLE, NOTIFY, Change
 from stream.runtime.errors import DataError, MessageError, SettingsError
 from stream.runtime.releases import STAMP, refuse_newer

@@ -15,8 +15,8 @@ from producers.live.lookout import Lookout
 from producers.publisher import Publisher, Publishing
 from stream.broker import Outgoing
 from stream.market.bars import Bars
+from stream.roles.service import RunContext, together
 from stream.runtime.errors import DataError
-from stream.runtime.service import Run, together
 from stream.runtime.times import SECOND
 from stream.signals.drawdown import Notice
 from stream.wire.codec import encode
@@ -30,7 +30,7 @@ _QUIET_BARS = 5
 class FeedPublisher(Publisher):
     replay = False
 
-    def __init__(self, run: Run, feeds: Mapping[str, Feed], publishing: Publishing) -> None:
+    def __init__(self, run: RunContext, feeds: Mapping[str, Feed], publishing: Publishing) -> None:
         super().__init__(run, feeds, publishing)
         self._feeds = feeds
         self._awaited = {encoder for encoder in self.encoders if feeds[encoder.name].awaited}

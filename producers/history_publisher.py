@@ -10,15 +10,17 @@ from producers.encoder import Encoder
 from producers.publisher import Publisher, Publishing
 from producers.source import History
 from stream.market.bars import Bars
+from stream.roles.service import RunContext
 from stream.runtime.errors import DataError
-from stream.runtime.service import Run
 from stream.runtime.times import SECOND
 
 
 class HistoryPublisher(Publisher):
     replay = True
 
-    def __init__(self, run: Run, histories: Mapping[str, History], publishing: Publishing) -> None:
+    def __init__(
+        self, run: RunContext, histories: Mapping[str, History], publishing: Publishing
+    ) -> None:
         super().__init__(run, histories, publishing)
         self._histories = histories
         self._origin: tuple[int, float] | None = None

@@ -12,13 +12,13 @@ from producers.encoder import Encoder, Progress
 from producers.source import Source
 from stream.broker import Outgoing, scan
 from stream.market.bars import Bars
+from stream.roles.agreement import agree
+from stream.roles.service import RunContext, Service
 from stream.runtime import settings
-from stream.runtime.agreement import agree
 from stream.runtime.changes import round_after
 from stream.runtime.errors import BrokerUnavailableError, DataError, MessageError, SettingsError
 from stream.runtime.limits import MAX_VENUES, most_venues
 from stream.runtime.options import integer, option, positive
-from stream.runtime.service import Run, Service
 from stream.runtime.times import CLOCK_SKEW, format_duration, format_time, now
 from stream.wire.codec import encode
 from stream.wire.messages import End, Open
@@ -47,7 +47,9 @@ class Publisher(Service, ABC):
     replay: bool
     """Whether the aggregator should wait for these venues however long they take."""
 
-    def __init__(self, run: Run, sources: Mapping[str, Source], publishing: Publishing) -> None:
+    def __init__(
+        self, run: RunContext, sources: Mapping[str, Source], publishing: Publishing
+    ) -> None:
         super().__init__(run, "producer")
         self.encoders = [Encoder(name, run.model, run.topics, publishing.split) for name in sources]
         self.venues = tuple(venue for encoder in self.encoders for venue in encoder.venues)

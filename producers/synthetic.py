@@ -15,7 +15,7 @@ import numpy as np
 from stream.arrays import Floats, Ints
 from stream.market.bars import Bars
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE, parse_time
 
 CYCLE = 10 * DAY

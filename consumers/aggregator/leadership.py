@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from consumers.checkpoints import Checkpoints
 from consumers.consuming import POLL_SECONDS, Every
+from stream.roles.service import RunContext
 from stream.runtime.errors import FencedError
-from stream.runtime.service import Run
 from stream.runtime.times import SECOND
 
 _MISSED_CHECKPOINTS = 3
@@ -16,7 +16,7 @@ _TAKEOVER_SECONDS = 5.0
 
 
 class Leadership:
-    def __init__(self, run: Run, checkpoints: Checkpoints) -> None:
+    def __init__(self, run: RunContext, checkpoints: Checkpoints) -> None:
         self.identity = secrets.token_hex(8)
         self.has_led = False
         self._run, self._checkpoints = run, checkpoints

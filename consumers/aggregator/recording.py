@@ -6,9 +6,9 @@ from contextlib import suppress
 from consumers.aggregator.machine import Aggregator
 from consumers.run_folder import RunFolder
 from stream.broker import Broker, Record, scan
-from stream.runtime.agreement import SettingsTopic
+from stream.roles.agreement import SettingsTopic
+from stream.roles.service import RunContext
 from stream.runtime.errors import MessageError
-from stream.runtime.service import Run
 from stream.runtime.settings import SELLOFFS, Model
 from stream.runtime.telemetry import Telemetry
 from stream.wire.codec import Fields
@@ -18,7 +18,7 @@ _DEFAULTS = Model().describe()
 
 
 async def catch_up(
-    folder: RunFolder, run: Run, aggregator: Aggregator, telemetry: Telemetry
+    folder: RunFolder, run: RunContext, aggregator: Aggregator, telemetry: Telemetry
 ) -> tuple[int, int]:
     """Copy from the topics what the files lack. Returns how many estimates and events there are."""
     broker, rounds, events = run.brokers.fusion, aggregator.totals["rounds"], 0

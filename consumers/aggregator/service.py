@@ -26,11 +26,11 @@ from consumers.consuming import POLL_SECONDS, Consumer, Every, Recovery
 from consumers.heartbeats import Heartbeat, heartbeats_topic
 from consumers.run_folder import RunFolder
 from stream.broker import Outgoing, Reader, Record, Writer
+from stream.roles.agreement import SettingsTopic
+from stream.roles.service import RunContext
 from stream.runtime import settings
-from stream.runtime.agreement import SettingsTopic
 from stream.runtime.changes import NOBODY, NOTIFY, round_after
 from stream.runtime.errors import BrokerError, BrokerUnavailableError, FencedError, MessageError
-from stream.runtime.service import Run
 from stream.runtime.times import now, parse_time
 from stream.signals.episodes import Event
 from stream.wire.codec import decode_context
@@ -43,7 +43,9 @@ _COMMIT_BYTES = 8_000_000
 
 
 class AggregatorService(Consumer):
-    def __init__(self, run: Run, closing: Closing, recovery: Recovery, folder: RunFolder) -> None:
+    def __init__(
+        self, run: RunContext, closing: Closing, recovery: Recovery, folder: RunFolder
+    ) -> None:
         super().__init__(run, "aggregator", recovery)
         self.aggregator = Aggregator(run.model, closing, now())
         self.on_estimate: Callable[[EstimateRecord], None] = lambda record: None

@@ -13,10 +13,10 @@ from consumers.checkpoints import Checkpoint, Checkpoints
 from consumers.node.losses import Bookmark, find_losses
 from consumers.node.machine import Node, Output
 from stream.broker import Outgoing, Reader
+from stream.roles.agreement import SettingsTopic, agree
+from stream.roles.service import RunContext
 from stream.runtime import settings
-from stream.runtime.agreement import SettingsTopic, agree
 from stream.runtime.changes import round_after
-from stream.runtime.service import Run
 from stream.runtime.telemetry import Progress, Telemetry
 from stream.runtime.times import FIRST_TIME
 from stream.state import load, save
@@ -67,7 +67,7 @@ class Assignments:
     """`served` is by topic, and `set_aside` has the reason for each venue."""
 
     def __init__(
-        self, run: Run, telemetry: Telemetry, private: Callable[[str], bool], skip_lost: bool
+        self, run: RunContext, telemetry: Telemetry, private: Callable[[str], bool], skip_lost: bool
     ) -> None:
         self.served: dict[str, Assignment] = {}
         self.set_aside: dict[str, str] = {}

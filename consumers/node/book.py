@@ -12,8 +12,8 @@ from typing import Protocol
 from consumers.node.assignments import Assignment, Assignments
 from stream.risk.book import Book
 from stream.risk.table import AssetTable
+from stream.roles.service import RunContext
 from stream.runtime.errors import DataError
-from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,11 @@ class BookSource(Protocol):
 
 class BookDesk:
     def __init__(
-        self, run: Run, assignments: Assignments, telemetry: Telemetry, source: BookSource | None
+        self,
+        run: RunContext,
+        assignments: Assignments,
+        telemetry: Telemetry,
+        source: BookSource | None,
     ) -> None:
         self._run, self._assignments = run, assignments
         self._telemetry, self._source = telemetry, source

@@ -23,10 +23,10 @@ from consumers.node.assignments import Assignment, Assignments
 from consumers.node.book import BookDesk, BookSource
 from consumers.node.machine import Output
 from stream.broker import Outgoing, Reader, Record
+from stream.roles.service import RunContext
 from stream.runtime import settings
 from stream.runtime.errors import BrokerError, OffsetLostError
 from stream.runtime.options import names, option
-from stream.runtime.service import Run
 from stream.runtime.times import SECOND, now
 from stream.signals.drawdown import Notice
 from stream.wire.codec import encode
@@ -65,7 +65,7 @@ class NodeService(Consumer):
 
     def __init__(
         self,
-        run: Run,
+        run: RunContext,
         venues: Collection[str] | Group,
         recovery: Recovery,
         privacy: Privacy,

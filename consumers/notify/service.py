@@ -19,8 +19,8 @@ from consumers.notify.sending import Receiver
 from consumers.notify.storage import Storage
 from consumers.notify.wording import Message, describe
 from stream.broker import Reader, Record, Writer
+from stream.roles.service import RunContext, Service, together
 from stream.runtime.errors import FencedError, MessageError
-from stream.runtime.service import Run, Service, together
 from stream.runtime.times import FIRST_TIME, SECOND, now
 from stream.wire.codec import Fields
 
@@ -41,7 +41,7 @@ class NotifierService(Service):
 
     def __init__(
         self,
-        run: Run,
+        run: RunContext,
         receivers: Sequence[Receiver],
         recovery: Recovery,
         fusing: "AggregatorService",

@@ -7,9 +7,9 @@ from pathlib import Path
 from consumers.notify.outbox import Outbox
 from consumers.run_folder import OUTBOX, write_atomically
 from stream.broker import Keep, Outgoing, Topic, Writer, scan
+from stream.roles.service import RunContext
 from stream.runtime.errors import DataError, MessageError
 from stream.runtime.releases import STAMP, refuse_newer
-from stream.runtime.service import Run
 from stream.state import load, save
 from stream.wire.codec.fields import Fields, document
 
@@ -19,7 +19,7 @@ _ENVELOPE = {"version", "type", "writer", *STAMP}
 class Storage:
     """Release 0.2.0 stored `began` and `offset` alone, and they mean the same here."""
 
-    def __init__(self, run: Run, folder: Path | None) -> None:
+    def __init__(self, run: RunContext, folder: Path | None) -> None:
         self.topic = Topic(run.topics.name("notified"), Keep.LATEST)
         self._broker, self._file = run.brokers.fusion, folder and folder / OUTBOX
         self._place = str(self._file or self.topic.name)

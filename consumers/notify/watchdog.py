@@ -16,9 +16,9 @@ from consumers.heartbeats import BEAT_SECONDS
 from consumers.notify.blindness import Blindness
 from consumers.notify.wording import Message
 from stream.broker import Keep, Outgoing, Topic, scan
+from stream.roles.service import RunContext, Service, together
 from stream.runtime.errors import BrokerError, BrokerUnavailableError, MessageError
 from stream.runtime.health import Condition, RunHealth
-from stream.runtime.service import Run, Service, together
 from stream.runtime.times import now
 from stream.wire.codec.fields import Fields, document
 
@@ -38,7 +38,10 @@ class Watchdog:
     """`tell` sends a message. It is None if there is nobody to tell."""
 
     def __init__(
-        self, run: Run, aggregator: Service, tell: Callable[[Message], Awaitable[None]] | None
+        self,
+        run: RunContext,
+        aggregator: Service,
+        tell: Callable[[Message], Awaitable[None]] | None,
     ) -> None:
         self._run, self._broker = run, run.brokers.fusion
         self._aggregator, self._tell = aggregator.telemetry, tell

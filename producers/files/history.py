@@ -25,9 +25,9 @@ from producers.files.unpack.prefetch import read_ahead, workers
 from producers.source import Selection
 from producers.symbols import match
 from stream.market.bars import Bars
-from stream.market.rules import MIN_WARMUP_BARS
 from stream.market.values import doubt
 from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.row_rules import MIN_WARMUP_BARS
 from stream.runtime.times import DAY, format_time, now
 
 _BLOCK_BARS = 1440

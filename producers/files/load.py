@@ -13,8 +13,8 @@ from producers.files.history import open_history
 from producers.files.options import ReadOptions, columns_text
 from producers.source import Selection
 from stream.market.bars import Bars
-from stream.market.values import VALUES
 from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.settings import VALUES
 from stream.runtime.times import format_time
 
 Group = TypeVar("Group", Selection, ReadOptions)

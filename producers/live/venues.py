@@ -27,8 +27,8 @@ from producers.live.plan import Plan
 from producers.live.screening import screen
 from producers.live.universe import choose_assets, find_markets
 from producers.source import Selection
-from stream.market.rules import MIN_WARMUP_BARS
 from stream.runtime.errors import DataError, SettingsError
+from stream.runtime.row_rules import MIN_WARMUP_BARS
 from stream.runtime.times import DAY, SECOND, format_duration
 
 _USUAL = (*APIS, "okx", "bybit", "kraken", "coinbase")

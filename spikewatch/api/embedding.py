@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.process import Process
-from stream.runtime.service import Run
+from stream.roles.service import RunContext
 from stream.runtime.settings import Connection, Model
 from stream.wire.topics import Topics
 
@@ -23,7 +23,7 @@ class Embedded(Process):
         self.signal = None
         self._connection = connection
 
-    def run(self, name: str, model: Model, work: Callable[[Run], Awaitable[None]]) -> None:
+    def run(self, name: str, model: Model, work: Callable[[RunContext], Awaitable[None]]) -> None:
         interrupted = threading.Event()
 
         async def relay(stop: asyncio.Event) -> None:
@@ -35,7 +35,7 @@ class Embedded(Process):
             stop = asyncio.Event()
             relaying = asyncio.create_task(relay(stop))
             async with connect(self._connection) as brokers:
-                await work(Run(brokers, Topics(name), model, stop))
+                await work(RunContext(brokers, Topics(name), model, stop))
             relaying.cancel()
 
         with ThreadPoolExecutor(1, "spikewatch") as pool:

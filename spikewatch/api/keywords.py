@@ -16,7 +16,7 @@ import numpy as np
 from producers.book import Positions, read_positions, table_of_object
 from producers.files.options import columns_text
 from spikewatch.api.keyword_types import BookLike
-from spikewatch.cli import every_group
+from spikewatch.commands import every_group
 from spikewatch.config import Config
 from stream.runtime.errors import SettingsError, SpikewatchError
 

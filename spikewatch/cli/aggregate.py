@@ -26,10 +26,10 @@ from spikewatch.wiring.notifying import Notifying, describe_receivers, with_noti
 from spikewatch.wiring.output import Output
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from spikewatch.wiring.serving import serving
+from stream.roles.agreement import agree
+from stream.roles.service import RunContext
 from stream.runtime import settings
-from stream.runtime.agreement import agree
 from stream.runtime.options import switch
-from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
 from stream.runtime.telemetry import Telemetry
 
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     process = Process(config[Connection], config[Watching], "aggregator", config.given)
     receivers = config[Notifying].receivers()
 
-    async def work(run: Run) -> None:
+    async def work(run: RunContext) -> None:
         own, notified = run.model.describe(settings.AGGREGATOR), describe_receivers(receivers)
         await agree(run.brokers.fusion, run.topics, own)
         folder = config[Output].folder(run, verify=True, notified=notified, own=own)

@@ -23,8 +23,8 @@ from producers.files.parse.layout import BINANCE
 from producers.source import Selection
 from spikewatch.config import Config
 from stream.market.bars import Bars
-from stream.market.values import VALUES
 from stream.runtime.options import choice, option
+from stream.runtime.settings import VALUES
 from stream.runtime.times import format_time
 
 _EXAMPLES = 5

@@ -20,7 +20,7 @@ from spikewatch.config import Config
 from spikewatch.wiring.book import Holding, watched_book
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from spikewatch.wiring.serving import serving
-from stream.runtime.service import Run
+from stream.roles.service import RunContext
 from stream.runtime.settings import Connection, Model
 
 GROUPS = (Connection, Model, Group, Holding, Recovery, Privacy, Watching)
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     process = Process(config[Connection], config[Watching], "node", config.given)
     book = watched_book(config)
 
-    async def work(run: Run) -> None:
+    async def work(run: RunContext) -> None:
         worker = NodeService(run, config[Group], config[Recovery], config[Privacy], book)
         routes = assets_route(lambda: as_csv(worker.desk.tables))
         with serving(config[Watching].metrics, run, [worker.telemetry], always=True, routes=routes):

@@ -28,8 +28,8 @@ from spikewatch.wiring.feeds import publish_feeds
 from spikewatch.wiring.process import DEFAULT_RUN, Process, Watching
 from spikewatch.wiring.serving import serving
 from spikewatch.wiring.sources import open_files, open_synthetic, venue_paths
+from stream.roles.service import RunContext
 from stream.runtime.errors import SettingsError
-from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
 from stream.runtime.times import DAY, now
 
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
     process = Process(config[Connection], config[Watching], "producer", config.given)
     publish = _publisher(arguments.sources, config)
 
-    async def work(run: Run) -> None:
+    async def work(run: RunContext) -> None:
         async with AsyncExitStack() as stack:
             if publisher := await run.unless_stopped(stack.enter_async_context(publish(run))):
                 stack.enter_context(
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace, config: Config) -> None:
 
 def _publisher(
     words: list[str], config: Config
-) -> Callable[[Run], AbstractAsyncContextManager[Publisher]]:
+) -> Callable[[RunContext], AbstractAsyncContextManager[Publisher]]:
     publishing, selection = config[Publishing], config[Selection]
     if words == ["synthetic"]:
         if selection.symbols or selection.top:

@@ -21,8 +21,8 @@ from stream.arrays import Floats
 from stream.market.columns import positions
 from stream.market.row_maker import RowMaker
 from stream.market.rows import Rows
-from stream.market.rules import RowRules
 from stream.runtime.errors import DataError
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, format_time
 from stream.spectral import make_fusion
 

@@ -13,7 +13,7 @@ from spikewatch.study.score import Trace
 from stream.arrays import Floats
 from stream.market.bars import Bars
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, MINUTE
 from stream.spectral import METHODS
 

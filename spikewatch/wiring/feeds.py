@@ -8,9 +8,9 @@ from producers.live import FeedOptions, open_feeds
 from producers.publisher import Publisher, Publishing
 from producers.source import Selection
 from spikewatch.config import Config
-from stream.market.rules import MIN_WARMUP_BARS
+from stream.roles.service import RunContext
 from stream.runtime.errors import SettingsError
-from stream.runtime.service import Run
+from stream.runtime.row_rules import MIN_WARMUP_BARS
 from stream.runtime.settings import Model
 from stream.runtime.times import HOUR
 from stream.signals import fragility
@@ -26,7 +26,7 @@ def history_needed(model: Model, bar: int) -> int:
 
 @asynccontextmanager
 async def publish_feeds(
-    run: Run, venues: Sequence[str], config: Config
+    run: RunContext, venues: Sequence[str], config: Config
 ) -> AsyncIterator[Publisher]:
     model, options = run.model, config[FeedOptions]
     if model.values != "prices":

@@ -3,15 +3,15 @@
 import orjson
 
 from consumers.wording.answers import Situation, answers
+from stream.roles.service import RunContext
 from stream.runtime.health import RunHealth
-from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
 from stream.wire.codec import VERSION
 
 _BOOK = "book_"
 
 
-def latest(run: Run, aggregator: Telemetry) -> bytes:
+def latest(run: RunContext, aggregator: Telemetry) -> bytes:
     """An aggregator that does not lead has no answers, since its own would be out of date."""
     health, estimate = aggregator.health, aggregator.latest
     said = answers(Situation.live(run.model, aggregator)) if health else {}

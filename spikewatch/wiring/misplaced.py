@@ -8,10 +8,10 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
+from stream.roles.agreement import SettingsTopic
+from stream.roles.service import RunContext
 from stream.runtime import releases, settings
-from stream.runtime.agreement import SettingsTopic
 from stream.runtime.errors import BrokerError
-from stream.runtime.service import Run
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ _LOOK_SECONDS = 2.0
 _NAMES = {"aggregator": "the aggregator", "node": "the node workers", "producer": "the producer"}
 
 
-async def warn_of_misplaced(run: Run, role: str, given: Callable[[str], bool]) -> None:
+async def warn_of_misplaced(run: RunContext, role: str, given: Callable[[str], bool]) -> None:
     """Keep comparing the `given` settings with those in force, until cancelled."""
     names = list(filter(given, dict.fromkeys((*settings.NODE, *settings.AGGREGATOR))))
     broker, said = run.brokers.fusion, dict[str, str | None]()

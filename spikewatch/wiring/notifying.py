@@ -12,9 +12,9 @@ from consumers.notify.sending import Receiver, open_address
 from consumers.notify.service import NotifierService
 from consumers.notify.watchdog import Watchdog
 from spikewatch.config import SecretsOption
+from stream.roles.service import RunContext
 from stream.runtime.changes import NOBODY
 from stream.runtime.errors import SettingsError
-from stream.runtime.service import Run
 
 if TYPE_CHECKING:
     from consumers.aggregator.service import AggregatorService
@@ -68,7 +68,7 @@ def refuse_addresses(words: Iterable[str]) -> None:
 
 async def with_notifier(
     aggregating: Coroutine[Any, Any, None],
-    run: Run,
+    run: RunContext,
     service: "AggregatorService",
     receivers: Sequence[Receiver],
     recovery: Recovery,

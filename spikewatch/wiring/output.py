@@ -15,12 +15,12 @@ from consumers.run_folder import (
     read_description,
     read_lines,
 )
-from stream.runtime.agreement import refuse_differences
+from stream.roles.agreement import refuse_differences
+from stream.roles.service import RunContext
 from stream.runtime.changes import NOBODY, NOTIFY, Change, differences, round_after, with_history
 from stream.runtime.errors import DataError
 from stream.runtime.limits import MAX_MESSAGE_BYTES
 from stream.runtime.options import option, switch
-from stream.runtime.service import Run
 from stream.runtime.settings import Model, upgraded_settings
 from stream.runtime.times import parse_time
 
@@ -35,7 +35,7 @@ class Output:
     overwrite: bool = switch("replace the run that the folder holds")
 
     def folder(
-        self, run: Run, *, verify: bool, notified: str = NOBODY, own: Mapping[str, str] = {}
+        self, run: RunContext, *, verify: bool, notified: str = NOBODY, own: Mapping[str, str] = {}
     ) -> RunFolder:
         """A process with only some of the roles gives its `own` settings. It learns the rest."""
         name = run.topics.run

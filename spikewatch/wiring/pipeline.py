@@ -34,10 +34,10 @@ from spikewatch.wiring.process import Process, Watching
 from spikewatch.wiring.serving import serving
 from spikewatch.wiring.sources import fitting_round, how_read
 from stream.risk.table import AssetTable
-from stream.runtime.agreement import agree
+from stream.roles.agreement import agree
+from stream.roles.service import RunContext, together
 from stream.runtime.changes import Change
 from stream.runtime.errors import BrokerError, DataError
-from stream.runtime.service import Run, together
 from stream.runtime.settings import Connection, Model
 from stream.runtime.times import format_duration
 
@@ -108,14 +108,16 @@ class Pipeline:
             )
 
     def follow(
-        self, publish: Callable[[Run], AbstractAsyncContextManager[Publisher]], interval: int
+        self, publish: Callable[[RunContext], AbstractAsyncContextManager[Publisher]], interval: int
     ) -> None:
         self._closing = self._config[Closing]
         self._book = watched_book(self._config, self._venues)
         self._play(publish, [interval])
 
     def _play(
-        self, publish: Callable[[Run], AbstractAsyncContextManager[Publisher]], intervals: list[int]
+        self,
+        publish: Callable[[RunContext], AbstractAsyncContextManager[Publisher]],
+        intervals: list[int],
     ) -> None:
         self._model = replace(self._model, bar=min(intervals))
         if not self._config.given("round"):
@@ -124,7 +126,7 @@ class Pipeline:
             output = self._config[Output]
             self._model, self._changes = output.resume(self._name, self._model, self._notified)
 
-        async def work(run: Run) -> None:
+        async def work(run: RunContext) -> None:
             async with AsyncExitStack() as stack:
                 if publisher := await run.unless_stopped(stack.enter_async_context(publish(run))):
                     await self._serve(run, publisher)
@@ -144,7 +146,7 @@ class Pipeline:
             self.print_summary(folder.path, cut_short=bool(self._process.signal and self._span))
         self._process.pass_on_interrupt()
 
-    async def _serve(self, run: Run, publisher: Publisher) -> None:
+    async def _serve(self, run: RunContext, publisher: Publisher) -> None:
         config, durable = self._config, run.brokers.bars.durable
         # A refusal must come before --overwrite has cost the user anything.
         await agree(run.brokers.fusion, run.topics, run.model.describe())

@@ -12,8 +12,8 @@ from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.logs import start_logging
 from spikewatch.wiring.misplaced import warn_of_misplaced
 from stream.arrays import reuse_freed_memory
+from stream.roles.service import RunContext
 from stream.runtime.options import choice, option
-from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
 from stream.wire.topics import Topics
 
@@ -72,12 +72,12 @@ class Process:
         level = watching.log_level or ("info" if role else "warning")
         start_logging(level, watching.log_format == "json")
 
-    def run(self, name: str, model: Model, work: Callable[[Run], Awaitable[None]]) -> None:
+    def run(self, name: str, model: Model, work: Callable[[RunContext], Awaitable[None]]) -> None:
         async def main() -> None:
             stop = asyncio.Event()
             self._catch_signals(stop)
             async with connect(self._connection, self._role) as brokers:
-                run = Run(brokers, Topics(name), model, stop)
+                run = RunContext(brokers, Topics(name), model, stop)
                 warning = asyncio.create_task(warn_of_misplaced(run, self._role or "", self._given))
                 try:
                     await work(run)

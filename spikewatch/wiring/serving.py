@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stream.roles.service import RunContext
 from stream.runtime.errors import SettingsError
-from stream.runtime.service import Run
 from stream.runtime.telemetry import Telemetry
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _PORTS = {"aggregator": 9464, "node": 9465, "producer": 9466}
 @contextmanager
 def serving(
     address: tuple[str, int] | None,
-    run: Run,
+    run: RunContext,
     roles: Sequence[Telemetry],
     *,
     always: bool,

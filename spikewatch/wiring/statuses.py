@@ -8,7 +8,7 @@ from spikewatch.wiring.brokers import connect
 from spikewatch.wiring.logs import printable
 from spikewatch.wiring.process import DEFAULT_RUN
 from stream.broker import Broker
-from stream.runtime.agreement import agree
+from stream.roles.agreement import agree
 from stream.runtime.errors import SettingsError
 from stream.runtime.settings import Connection
 from stream.wire.messages import ACTIVE, Status

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.arrays import Flags, Floats, Ints
 from stream.market.columns import spread
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 
 _MIN_READINGS = 12
 _WINSOR = 12.0

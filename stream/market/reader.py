@@ -18,10 +18,10 @@ from stream.market.median import MedianMarket
 from stream.market.prices import Prices
 from stream.market.quorum import Quorum
 from stream.market.returns import Returns
-from stream.market.rules import MIN_WARMUP_BARS, RowRules
 from stream.market.values import PriceIndex
 from stream.runtime.errors import MessageError
 from stream.runtime.limits import MAX_ASSETS
+from stream.runtime.row_rules import MIN_WARMUP_BARS, RowRules
 from stream.runtime.times import DAY, HOUR, format_duration
 
 FILLED = "repeated prices taken as filled"

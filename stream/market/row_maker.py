@@ -16,9 +16,9 @@ from stream.market.outliers import Outlier
 from stream.market.reader import MarketReader, Reading
 from stream.market.returns import Returns
 from stream.market.rows import Rows
-from stream.market.rules import RowRules
 from stream.market.scales import Scales
 from stream.market.seasonality import Seasonality
+from stream.runtime.row_rules import RowRules
 
 _SHORTEST_HOLE = 5
 """Fewer bars than this without a trade are thin trading."""

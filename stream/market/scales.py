@@ -9,8 +9,8 @@ from stream.market import outliers
 from stream.market.closures import SHORTEST_NIGHT
 from stream.market.columns import spread
 from stream.market.returns import Returns
-from stream.market.rules import RowRules
 from stream.market.seasonality import OPENING
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR
 
 _MIN_RETURNS = 12

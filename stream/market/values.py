@@ -13,7 +13,6 @@ from stream.arrays import Flags, Floats
 from stream.market.bars import Bars
 from stream.runtime.limits import MAX_ASSETS
 
-VALUES = ("prices", "returns", "percent", "levels")
 WHOLE = {"returns": 1.0, "percent": 100.0}
 """How each kind of return writes a gain of 100%."""
 NOT_PRICES = "if these are not prices, pass --values returns, percent or levels"

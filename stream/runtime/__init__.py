@@ -1,1 +1,1 @@
-"""What every process needs: settings, errors, limits, the service shell and telemetry."""
+"""What every process needs: settings, times, errors, limits, health and telemetry."""

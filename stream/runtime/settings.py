@@ -7,15 +7,17 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import NamedTuple
 
-from stream import spectral
-from stream.market.rules import RowRules
-from stream.market.values import VALUES
 from stream.runtime.errors import SettingsError
 from stream.runtime.options import choice, integer, option, percentage, positive, switch
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR, SECOND, format_duration, parse_duration
 
 _RULES = RowRules()
 _SHIFT_SHORT = 6 * HOUR
+
+METHODS = ("robust", "paper")
+WEIGHTINGS = ("adaptive", "uniform", "inverse-variance")
+VALUES = ("prices", "returns", "percent", "levels")
 
 SCALING = ("round", "warmup", "half_life", "silence", "values")
 SELLOFFS = ("fall", "fall_deviations", "slide")
@@ -51,13 +53,13 @@ class Model:
     round: int = duration(_RULES.round, "time between estimates, a whole number of bars")
     k: int = option(3, integer(1, 100), "N", "how many spikes to track (default 3)")
     method: str = option(
-        "robust", choice(*spectral.METHODS), "NAME", "robust (default), or paper for Algorithm 1"
+        "robust", choice(*METHODS), "NAME", "robust (default), or paper for Algorithm 1"
     )
     weights: str | None = option(
         None,
-        choice(*spectral.WEIGHTINGS),
+        choice(*WEIGHTINGS),
         "NAME",
-        f"{', '.join(spectral.WEIGHTINGS)} (default: the method's own)",
+        f"{', '.join(WEIGHTINGS)} (default: the method's own)",
     )
     alpha: float | None = option(
         None, positive(1.0), "X", "a constant step size for the nodes (default: the method's own)"

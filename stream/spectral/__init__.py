@@ -4,10 +4,10 @@ A `Tracker` turns one venue's rows into a `LocalEstimate` of O(k) numbers. A `Fu
 round's local estimates into an `Estimate`.
 """
 
+from stream.runtime.settings import METHODS, WEIGHTINGS
 from stream.spectral.estimate import Estimate, VenueShare
 from stream.spectral.local import LocalEstimate
-from stream.spectral.methods import METHODS, Fusion, Tracker, make_fusion, make_tracker
-from stream.spectral.weights import WEIGHTINGS
+from stream.spectral.methods import Fusion, Tracker, make_fusion, make_tracker
 
 __all__ = [
     "METHODS",

@@ -5,15 +5,13 @@ from typing import Protocol
 
 from stream.arrays import Floats, Ints
 from stream.runtime.errors import SettingsError
+from stream.runtime.settings import METHODS, WEIGHTINGS
 from stream.spectral.estimate import Estimate
 from stream.spectral.local import LocalEstimate
 from stream.spectral.paper.algorithm import ALPHA, PaperFusion, PaperTracker, Schedule
 from stream.spectral.robust.fusion import RobustFusion
 from stream.spectral.robust.tracker import RobustTracker
 from stream.spectral.subspace import Subspace
-from stream.spectral.weights import WEIGHTINGS
-
-METHODS = ("robust", "paper")
 
 
 class Tracker(Protocol):

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 from stream.runtime.limits import MAX_VENUES
 
-WEIGHTINGS = ("adaptive", "uniform", "inverse-variance")
-
 MIXING = 0.3
 """ρ: how much of the metric is distance from the fused estimate, and not from a venue's last."""
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream.market.bars import Bars
-from stream.market.rules import MIN_WARMUP_BARS
+from stream.runtime.row_rules import MIN_WARMUP_BARS
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ from consumers import consuming
 from consumers.consuming import Recovery
 from consumers.node.service import NodeService, Privacy
 from stream.broker import Brokers, MemoryBroker, Outgoing
-from stream.runtime import service
+from stream.roles import service
 from stream.runtime.errors import BrokerUnavailableError
 from stream.runtime.settings import Model
 from stream.wire.topics import Topics

@@ -9,9 +9,9 @@ import pytest
 from consumers.notify import watchdog
 from consumers.notify.blindness import Blindness
 from stream.broker import Brokers, MemoryBroker, Outgoing
+from stream.roles.service import RunContext, Service
 from stream.runtime.errors import DataError
 from stream.runtime.health import Condition, RunHealth, VenueHealth
-from stream.runtime.service import Run, Service
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE, now
 from stream.wire.codec import document
@@ -109,7 +109,9 @@ class Desk:
 
     def __init__(self):
         self.broker = MemoryBroker(None)
-        self.run = Run(Brokers(self.broker, self.broker), Topics("desk"), Model(), asyncio.Event())
+        self.run = RunContext(
+            Brokers(self.broker, self.broker), Topics("desk"), Model(), asyncio.Event()
+        )
         self.aggregator, self.inbox = Service(self.run, "aggregator"), asyncio.Queue()
         self.aggregator.telemetry.leading = True
         self.judge(Condition.TRADING)

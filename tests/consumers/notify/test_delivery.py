@@ -17,8 +17,8 @@ from consumers.sequence import Sequencer
 from spikewatch.wiring.notifying import Notifying
 from stream.broker import Brokers, Keep, MemoryBroker, Outgoing, Topic, scan
 from stream.broker.kafka import KafkaBroker
+from stream.roles.service import RunContext
 from stream.runtime.errors import BrokerUnavailableError, DataError
-from stream.runtime.service import Run
 from stream.runtime.settings import Connection, Model
 from stream.runtime.telemetry import Telemetry
 from stream.runtime.times import HOUR, MINUTE, format_time, now, parse_time
@@ -43,7 +43,9 @@ class Desk:
         await self.broker.publish([Outgoing(self.topics.events.name, raw) for raw in events])
 
     def notifier(self, *urls, replay=False, leading=True, folder=None):
-        self.run = Run(Brokers(self.broker, self.broker), self.topics, Model(), asyncio.Event())
+        self.run = RunContext(
+            Brokers(self.broker, self.broker), self.topics, Model(), asyncio.Event()
+        )
         self.telemetry = Telemetry("aggregator", leading=leading)
         aggregator = Aggregator(Model(), Closing(), now())
         aggregator.rounds.venues["binance"] = Venue(0, Sequencer(service.now()), replay=replay)

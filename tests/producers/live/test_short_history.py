@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.exchanges import Exchange
 from tests.support.loopback import random_bars

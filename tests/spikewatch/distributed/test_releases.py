@@ -9,8 +9,9 @@ import pytest
 
 from consumers import checkpoints
 from consumers.checkpoints import Checkpoint, Checkpoints
-from stream.runtime import agreement, releases, settings
-from stream.runtime.agreement import agree
+from stream.roles import agreement
+from stream.roles.agreement import agree
+from stream.runtime import releases, settings
 from stream.runtime.errors import DataError
 from stream.runtime.settings import Model
 from stream.wire.codec import document

@@ -4,7 +4,7 @@ import json
 
 from consumers.metrics_server import serve_metrics
 from spikewatch.report import live
-from stream.runtime.service import Run
+from stream.roles.service import RunContext
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, MINUTE, format_time, parse_time
 from stream.wire.topics import Topics
@@ -109,7 +109,9 @@ def event(number, level, fall, opened=None, **changes):
 
 def served(folder, port=0):
     page = live.LivePage("test", folder, [], follows_clock=False)
-    return serve_metrics(("127.0.0.1", port), Run(None, Topics("test"), Model(), None), [], page)
+    return serve_metrics(
+        ("127.0.0.1", port), RunContext(None, Topics("test"), Model(), None), [], page
+    )
 
 
 def save_run(folder, records, context=(), events=None, **description):

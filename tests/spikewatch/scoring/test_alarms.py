@@ -12,7 +12,7 @@ from spikewatch import backtest
 from spikewatch.scoring.alarms import Rule
 from spikewatch.scoring.yardstick import DEEP_SLIDES, FALLS, Fall, Market, steps_of
 from stream.market.reader import MarketReader
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE
 from tests.support.cli import refusal, spikewatch
 from tests.support.market import pieces, save_wide, walk

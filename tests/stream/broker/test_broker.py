@@ -7,7 +7,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from stream.broker import Keep, MemoryBroker, Outgoing, Topic, scan
 from stream.broker.kafka import KafkaBroker
-from stream.runtime.agreement import agree
+from stream.roles.agreement import agree
 from stream.runtime.errors import BrokerError, FencedError, SettingsError
 from stream.runtime.limits import MAX_KAFKA_BYTES, MAX_MESSAGE_BYTES
 from stream.runtime.settings import Connection

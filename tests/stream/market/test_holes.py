@@ -5,7 +5,7 @@ import pytest
 
 from stream.market.bars import Bars
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import MINUTE
 from stream.state import load, save
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream.market.reader import FILLED, PASSED_OVER, MarketReader
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.signals.bar_signals import BarSignals

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from stream.market.bars import Bars
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.state import load, save
 from stream.wire.codec import pack, unpack

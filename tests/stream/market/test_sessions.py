@@ -6,7 +6,7 @@ import pytest
 
 from consumers.node.machine import Node
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, MINUTE, format_time
 from tests.stream.market.test_rows import rows_of

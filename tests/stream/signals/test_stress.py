@@ -6,7 +6,7 @@ import pytest
 import spikewatch
 from stream.broker import Outgoing
 from stream.broker.memory import MemoryBroker
-from stream.runtime.agreement import agree
+from stream.roles.agreement import agree
 from stream.runtime.settings import AGGREGATOR, Model, upgraded_settings
 from stream.runtime.times import DAY, HOUR, MINUTE, SECOND
 from stream.signals.stress import Stress, log

@@ -6,7 +6,7 @@ import pytest
 from stream.market.bars import Bars
 from stream.market.closures import Closure
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, HOUR, MINUTE
 from stream.signals.outlook import Outlook, realised_variance
 from stream.signals.trading_time import TradingTime, halted_rounds

@@ -8,7 +8,7 @@ import pytest
 from stream.market.bars import Bars
 from stream.market.columns import positions
 from stream.market.row_maker import RowMaker
-from stream.market.rules import RowRules
+from stream.runtime.row_rules import RowRules
 from stream.runtime.times import DAY, MINUTE, parse_time
 from stream.spectral import make_fusion, make_tracker
 from stream.state import load, save

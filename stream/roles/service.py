@@ -21,7 +21,7 @@ _LONGEST_BACKOFF_SECONDS = 15.0
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
+class RunContext:
     """All that the roles of one run have in common."""
 
     brokers: Brokers
@@ -44,7 +44,7 @@ class Run:
 class Service:
     """A role, with the means to retry without missing a request to stop."""
 
-    def __init__(self, run: Run, role: str) -> None:
+    def __init__(self, run: RunContext, role: str) -> None:
         self.telemetry = Telemetry(role)
         self.telemetry.counts["broker_errors", ""] = 0
         self._run = run
