@@ -10,7 +10,7 @@ from benchmarks.bench import Bench, Figure, race
 from benchmarks.market import START, market
 from consumers.aggregator.machine import Aggregator, Closing
 from consumers.node.machine import Node
-from spikewatch.wiring.process import spare_the_collector
+from spikewatch.wiring.process import tune_gc
 from stream.broker import Record
 from stream.runtime.settings import Model
 from stream.runtime.times import DAY, HOUR, now
@@ -48,7 +48,7 @@ def _aggregate(inbox: list[list[Record]]) -> list[bytes]:
 def measure(bench: Bench) -> Iterator[Figure]:
     samples = [_reports(seed) for seed in range(100)]
     work = {str(n): partial(_aggregate, _inbox(n, samples)) for n in (1, 10, 100, 1000)}
-    spare_the_collector()
+    tune_gc()
     each = {int(n): 1e3 * seconds / _ROUNDS for n, seconds in race(work, 7).items()}
     yield Figure("a round of one venue, ms", each[1])
     for venues, target in ((100, 10), (1000, 25)):

@@ -24,7 +24,7 @@ from producers.files import open_history
 from producers.history_publisher import HistoryPublisher
 from producers.publisher import Publishing
 from producers.source import History
-from spikewatch.wiring.process import spare_the_collector
+from spikewatch.wiring.process import tune_gc
 from stream.broker import Broker, Brokers, Keep, MemoryBroker, Topic, scan
 from stream.broker.kafka import PRODUCER, KafkaBroker
 from stream.market.bars import Bars
@@ -117,7 +117,7 @@ async def _measure(url: str, history: _Loaded, out: Path) -> tuple[float, float,
 def measure(bench: Bench) -> Iterator[Figure]:
     files = open_history([bench.archives])
     history = _Loaded(files, list(files.blocks()))
-    spare_the_collector()
+    tune_gc()
     ours, bare, in_memory, count = asyncio.run(
         _measure(bench.kafka, history, bench.scratch / "out")
     )

@@ -31,9 +31,9 @@ class Heartbeat:
     role: str
     venues: tuple[str, ...]
     ended: bool = False
-    """A producer's last word: its sources ran out, so no more is to be expected."""
+    """A producer's last heartbeat: its sources have ended, so no more will come."""
     first: bool = False
-    """A process's first word, which even one that crashes at every start gets to say."""
+    """A process's first heartbeat, which even one in a crash loop sends."""
     progress: Mapping[str, Progress] = field(default_factory=dict)
     """How far a worker has got with each venue."""
 

@@ -45,7 +45,7 @@ class _Roles(Collector):
 
 
 def _remarks(role: Telemetry) -> Iterator[str]:
-    """What is amiss, though a restart of this process would not mend it."""
+    """Warnings that do not fail `/health`, because a restart would not fix them."""
     yield from role.remarks
     if health := role.health:
         yield from filter(None, [None if health.stalled else health.waiting, health.blindness])
@@ -94,7 +94,7 @@ def serve_metrics(
             self.wfile.write(body)
 
         def log_message(self, format: str, *args: Any) -> None:
-            """A scrape is no news."""
+            """Do not log requests."""
 
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET

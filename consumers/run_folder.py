@@ -128,7 +128,7 @@ class RunFolder:
             self.describe(stopped=True)
 
     def discard_if_empty(self) -> None:
-        """Remove a folder that was made for a run which came to nothing."""
+        """Remove a folder that this run created and wrote no results to."""
         if self._made and not self.count:
             for name in (ESTIMATES, EVENTS, CONTEXT, DESCRIPTION, TRUTH, ASSETS, OUTBOX):
                 (self.path / name).unlink(missing_ok=True)

@@ -49,7 +49,7 @@ T = TypeVar("T", bound=Span)
 
 @dataclass(slots=True)
 class Turn(Generic[T]):
-    """What one arrival set free. `ready` is in order, and each span ends after the one before."""
+    """The messages that are now ready, in order, and the duplicates and strays that were found."""
 
     ready: list[tuple[T, Record]]
     duplicates: int

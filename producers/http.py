@@ -86,7 +86,7 @@ class RateLimiter:
             self._spent_until = max(self._spent_until, monotonic()) + weight * self._gap
 
     def allowance(self, seconds: float) -> float:
-        """The weight that a rested limiter admits in this long."""
+        """The request weight that an idle limiter admits in this long."""
         return (seconds + self._burst) / self._gap
 
     def close(self, why: str, seconds: float | None = None) -> ThrottledError:
@@ -98,7 +98,7 @@ class RateLimiter:
         return error
 
     def check_status(self, status: int, headers: Mapping[str, str]) -> None:
-        """Raise if an answer is about us, and not about the thing that we asked for."""
+        """Raise if the response is a rate limit, a ban or a blocked region."""
         if status == 451:
             raise BlockedError(
                 f"{self.name} does not serve this region (HTTP 451); use another venue, "

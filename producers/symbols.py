@@ -126,11 +126,6 @@ def spellings(name: str) -> list[str]:
     return names + [names[0] + dollar for dollar in _DOLLARS]
 
 
-def is_risk_asset(name: str) -> bool:
-    """False for what says nothing of the coins' market, or only repeats another coin."""
-    return why_not_risk_asset(name) is None
-
-
 def why_not_risk_asset(name: str) -> str | None:
     """What a pair is known to be, if that is not a coin with a price of its own.
 

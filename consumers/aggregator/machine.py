@@ -128,12 +128,12 @@ class Aggregator:
         self._note(self.events.release(now))
 
     def take_events(self) -> list[Event]:
-        """The events that `close` has come upon since this was last called."""
+        """The events that `close` has produced since this was last called."""
         events, self._released = self._released, []
         return events
 
     def skip_to(self, offset: int) -> None:
-        """Go on from `offset`, taking whatever was lost before it for silence."""
+        """Resume at `offset`. Lost reports count as rounds in which their venues were silent."""
         self.next_offset = offset
         for venue in self.rounds.venues.values():
             venue.sequencer = Sequencer()
@@ -216,7 +216,7 @@ class Aggregator:
         return cast(EstimateRecord, {**when, **body, **signals, **last})
 
     def _change_settings(self, settings: Model) -> None:
-        """Just as a restart with these settings would."""
+        """Rebuild the signals with new settings and their present state, as a restart would."""
         saved, self._signals = save(self._signals), FusedSignals(settings)
         load(self._signals, saved)
         self._settings = settings

@@ -86,7 +86,7 @@ class Venue:
 
     @property
     def finished(self) -> bool:
-        """Nothing is missed by its silence."""
+        """It has ended cleanly or been retired, so its silence is no fault."""
         return (self.ended and not self.failed) or self.status.latest == RETIRED
 
     @property

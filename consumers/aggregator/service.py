@@ -50,7 +50,7 @@ class AggregatorService(Consumer):
         self.aggregator = Aggregator(run.model, closing, now())
         self.on_estimate: Callable[[EstimateRecord], None] = lambda record: None
         self.notified = NOBODY
-        """Who is told of events, in words that hold no secret."""
+        """The names of the notification services, without their secret addresses."""
         self._closing, self._folder = closing, folder
         self._settings = SettingsTopic(run.brokers.fusion, run.topics)
         self._broker = run.brokers.fusion

@@ -38,7 +38,7 @@ _CONTEXT_ROUNDS = 500
 
 @dataclass(slots=True)
 class Output:
-    """What some records led to."""
+    """The messages to publish and the records to reject, after some records were handled."""
 
     fusion: list[ForAggregator] = field(default_factory=list)
     context: list[Context] = field(default_factory=list)
@@ -103,7 +103,7 @@ class Node:
         return output
 
     def skip_to(self, offset: int) -> None:
-        """Go on from `offset`, taking whatever was lost before it for a halt."""
+        """Resume at `offset`. Lost bars count as a halt."""
         self.next_offset, self.intake.expects_gap = offset, True
         self.book.reach(None)
 

@@ -138,7 +138,7 @@ class Merger:
         return [part.record for start in starts for part in self._groups.pop(start).parts]
 
     def _symbols_at(self, end: int) -> set[str]:
-        """Those that the bar which ends then was closed with. None, if that is forgotten."""
+        """The symbols that the bar ending at that time had when it was closed, if still known."""
         earlier = [symbols for start, symbols in self._closed_with if start < end]
         return set(earlier[-1]) if earlier else set()
 

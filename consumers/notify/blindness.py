@@ -12,7 +12,7 @@ _PASSING = (Condition.NO_BROKER, Condition.STUCK)
 
 @dataclass(slots=True)
 class Blindness:
-    """What people know. It outlasts a restart."""
+    """What receivers have been told of blindness. It is kept across restarts."""
 
     told: list[str] = field(default_factory=list)
     """The venues that they have been told are unseen."""

@@ -49,7 +49,7 @@ class SocketBuffer:
         self._filled = asyncio.Event()
 
     def record(self, column: int, candle: Candle) -> bool:
-        """False if this bar was already in, or has been published. The first word stands."""
+        """False if this bar was already in, or has been published. The first value is kept."""
         opens = candle[0] - candle[0] % self._interval
         if opens < self._cursor:
             return False

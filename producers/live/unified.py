@@ -111,7 +111,7 @@ class Unified:
 
 
 def _list_only_spot(options: dict[str, Any]) -> None:
-    """Spare the requests for other kinds of market. Older ccxt keeps the kinds in a bare list."""
+    """Load spot markets only, to save requests. Older ccxt keeps the kinds in a bare list."""
     kinds = options.get("fetchMarkets")
     kinds = kinds.get("types") if isinstance(kinds, dict) else kinds
     if isinstance(kinds, list) and "spot" in kinds:

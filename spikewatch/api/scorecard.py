@@ -32,7 +32,7 @@ class Scorecard:
 
     @cached_property
     def alarms(self) -> "DataFrame":
-        """A row for each venue and rule: the falls it caught, and how often it rang in vain."""
+        """A row for each venue and rule: the falls it caught, and its false alarms."""
         return self._scores(self._played.at_falls)
 
     @cached_property

@@ -40,7 +40,7 @@ _PING = SecretsOption(
     _ping_url, "URL", "fetch this each minute while the monitor can see: a dead man's switch"
 )
 _NOTIFY = SecretsOption(
-    _addresses, "URL", "tell this Apprise address of sell-offs and outages; may be repeated"
+    _addresses, "URL", "tell this Apprise address of falls, limits and outages; may be repeated"
 )
 
 

@@ -49,7 +49,7 @@ class Watching:
     )
 
 
-def spare_the_collector() -> None:
+def tune_gc() -> None:
     """Reports are many small objects with no cycles, which Python would search again and again."""
     gc.freeze()
     gc.set_threshold(50_000)
@@ -85,7 +85,7 @@ class Process:
                     warning.cancel()
                     await asyncio.wait([warning])
 
-        spare_the_collector()
+        tune_gc()
         reuse_freed_memory()
         asyncio.run(main())
 

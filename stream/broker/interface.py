@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 
 class Keep(Enum):
-    """What a topic must hold on to."""
+    """A topic's retention policy."""
 
     QUEUE = "each message, until its reader has had time to take it"
     LATEST = "the last message of each key"

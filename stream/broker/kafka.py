@@ -279,7 +279,7 @@ async def _send(producer: Any, by_topic: Mapping[str, Sequence[Outgoing]]) -> No
 
 
 def _batches(producer: Any, messages: Iterable[Outgoing]) -> Iterator[Any]:
-    """Filling batches ourselves spares aiokafka a future and a metadata check for each message."""
+    """Filling batches ourselves saves aiokafka a future and a metadata check for each message."""
     batch = producer.create_batch()
     for _, value, key in messages:
         if len(value) > MAX_KAFKA_BYTES:

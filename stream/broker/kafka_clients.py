@@ -117,7 +117,7 @@ class Clients:
 
 
 async def stop(client: Any) -> None:
-    """Close a client politely if the broker allows, and by force if it does not."""
+    """Stop a client cleanly if the broker answers, and cancel its tasks if not."""
     stopping = asyncio.ensure_future(client.stop() if hasattr(client, "stop") else client.close())
     await asyncio.wait([stopping], timeout=_STOP_SECONDS)
     if stopping.done() and not stopping.cancelled() and stopping.exception() is None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from statistics import fmean, median
-from typing import Annotated, Any, Literal, NamedTuple, Protocol, TypeAlias, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from msgspec import Meta
 
@@ -31,7 +31,6 @@ Readings: TypeAlias = dict[str, Any]
 """What a venue tells of one round, by name. What is not known yet is left out."""
 
 Topic: TypeAlias = Literal["breaking", "fragility", "loss", "book", "spikes"]
-TOPICS: tuple[Topic, ...] = get_args(Topic)
 
 
 @dataclass(slots=True)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from producers.symbols import canonical, is_risk_asset, match, split_pair
+from producers.symbols import canonical, match, split_pair, why_not_risk_asset
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_the_same_pair_is_matched_before_another_dollar_and_never_another_curren
 
 @pytest.mark.parametrize("name", ["USDCUSDT", "FDUSD/USDT", "EURUSDT", "BTCUPUSDT", "ETH3L-USDT"])
 def test_pegged_and_leveraged_tokens_are_not_risk_assets(name):
-    assert not is_risk_asset(name)
+    assert why_not_risk_asset(name)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_pegged_and_leveraged_tokens_are_not_risk_assets(name):
     ],
 )
 def test_their_look_alikes_are(name):
-    assert is_risk_asset(name)
+    assert not why_not_risk_asset(name)
 
 
 @given(st.text(min_size=1, max_size=12))
@@ -79,4 +79,4 @@ def test_any_name_matches_itself(name):
 
 @pytest.mark.parametrize("coin", ["PAXG", "XAU", "CL", "SPYB", "TSLA", "WBETH", "U", "BTCDOM"])
 def test_gold_shares_copies_and_new_stablecoins_are_not(coin):
-    assert not is_risk_asset(f"{coin}USDT")
+    assert why_not_risk_asset(f"{coin}USDT")

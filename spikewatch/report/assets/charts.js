@@ -36,7 +36,7 @@ function timeLabels(plot, ticks, axis, space, gap) {
 // Powers of ten, with 2 and 5 between them where there is room.
 function logTicks(plot, axis, low, high) {
   const room = plot.bbox.height / uPlot.pxRatio / Math.log10(high / low);
-  const multiples = room > 250 ? [1, 1.5, 2, 3, 5, 7] : room > 75 ? [1, 2, 5] : room > 40 ? [1, 3] : [1];
+  const multiples = room > 150 ? [1, 1.5, 2, 3, 5, 7] : room > 75 ? [1, 2, 5] : room > 40 ? [1, 3] : [1];
   const ticks = [];
   for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += Math.ceil(16 / room)) {
     ticks.push(...multiples.map((multiple) => multiple * 10 ** power));
@@ -149,7 +149,7 @@ class Chart {
     const log = chart.log ? { splits: logTicks, filter: (plot, ticks) => ticks } : {};
     return {
       ...this.size(),
-      padding: [8, 20, 0, 0],
+      padding: [8, 28, 0, 0],
       legend: { show: false },
       tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
       cursor: {
