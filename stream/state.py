@@ -193,7 +193,7 @@ def _load(saved: Any, hint: Any, current: Any = None) -> Any:
         return kind(**_load_fields(kind, saved, current))
     if issubclass(kind, Mapping):
         keys, values = (*args, int)[:2]
-        pairs = saved.items() if keys is str else saved
+        pairs = saved.items() if isinstance(saved, dict) else saved
         mapping = {_load(key, keys): _load(item, values) for key, item in pairs}
         return Counter(mapping) if kind is Counter else mapping
     if kind in (list, tuple, deque, set, frozenset):

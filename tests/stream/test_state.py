@@ -155,3 +155,13 @@ def test_a_missing_field_keeps_its_first_value_and_an_unknown_one_is_refused():
 def test_a_class_that_declares_no_state_is_refused():
     with pytest.raises(TypeError, match="annotates no state"):
         save(object())
+
+
+def test_a_mapping_whose_keys_are_annotated_text_comes_back():
+    class Shares:
+        by_name: dict[Annotated[str, "a name"], float]
+
+    first, second = Shares(), Shares()
+    first.by_name = {"BTCUSDT": 0.5}
+    load(second, unpack(pack(save(first))))
+    assert second.by_name == first.by_name

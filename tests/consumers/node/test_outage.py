@@ -30,7 +30,7 @@ async def test_the_broker_is_back_only_when_it_takes_the_checkpoint(monkeypatch,
     broker.refused = topics.checkpoints("a").name
     await broker.create([topics.bars("a")])
     await broker.publish([Outgoing(topics.bars("a").name, plain(walk(6, 30)))])
-    run = service.Run(Brokers(broker, broker), topics, Model(), asyncio.Event())
+    run = service.RunContext(Brokers(broker, broker), topics, Model(), asyncio.Event())
     worker = NodeService(run, ["a"], Recovery(checkpoint_every=50), Privacy())
     working = asyncio.create_task(worker.serve())
     await until(lambda: worker.telemetry.counts["broker_errors", ""] > 3)
